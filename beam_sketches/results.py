@@ -1,0 +1,62 @@
+"""What an answer is. Records are named tuples: frozen, comparable, and schema rows to Beam."""
+
+from typing import Any, NamedTuple
+
+
+class Estimate(NamedTuple):
+    """A number with its error bars: `[lower, upper]` holds the truth with probability `confidence`.
+
+    Exact whole answers, and answers too large for a float, are Python ints.
+    """
+
+    value: float
+    lower: float
+    upper: float
+    confidence: float
+    exact: bool
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+
+class KeyCount(NamedTuple):
+    """A key and its net count."""
+
+    key: Any
+    count: int  # type: ignore[assignment]
+
+
+class Difference(NamedTuple):
+    """What two collections do not share. Unless `complete`, the lists are a uniform sample of it."""
+
+    only_left: list[KeyCount]
+    only_right: list[KeyCount]
+    complete: bool
+    size: Estimate
+
+
+class Duplicates(NamedTuple):
+    """Ids that repeat and ids that never came. `complete` means that nothing is left unlisted."""
+
+    found: list[KeyCount]
+    missing: list[int]
+    complete: bool
+
+
+class OddItems(NamedTuple):
+    """Keys that occur an odd number of times. `complete` means that nothing is left unlisted."""
+
+    found: list[Any]
+    complete: bool
+
+
+class Period(NamedTuple):
+    """A sequence's smallest period. It is `periodic` when that is at most half its length."""
+
+    period: int
+    length: int
+    periodic: bool
+
+
+def _exactly(value: float) -> Estimate:
+    return Estimate(value, value, value, 1.0, True)
