@@ -1,0 +1,126 @@
+"""The flags that commands share."""
+
+import argparse
+import codecs
+from collections.abc import Callable
+from typing import Any
+
+from .. import _checks
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
+
+
+def checked(check: Callable[..., Any], *limits: float) -> Callable[[str], Any]:
+    """An argparse type from one of `_checks`, as in `checked(_checks.integer, 1)`."""
+
+    def convert(text: str) -> Any:
+        try:
+            number = int(text) if text.strip("+-").replace("_", "").isdecimal() else float(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+        try:
+            return check("it", number, *limits)
+        except (TypeError, ValueError) as error:
+            raise argparse.ArgumentTypeError(str(error).removeprefix("it ")) from None
+
+    return convert
+
+
+def add_files(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="a file, glob, folder or URL; - is standard input"
+    )
+
+
+def add_columns(parser: argparse.ArgumentParser, help: str) -> None:
+    parser.add_argument("-c", "--column", action="append", dest="columns", metavar="NAME", help=help)
+
+
+def add_weight(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--weight-column",
+        metavar="NAME",
+        help="whole numbers: how often each row counts; negative ones delete",
+    )
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seed",
+        type=checked(_checks.integer, 0, 2**32 - 1),
+        default=_checks.DEFAULT_SEED,
+        metavar="N",
+        help="of the hashes (default %(default)s)",
+    )
+
+
+def add_accuracy(parser: argparse.ArgumentParser, error: float | None) -> None:
+    """`--confidence`, `--seed` and, if it has a default, `--error`."""
+    if error is not None:
+        parser.add_argument(
+            "--error",
+            type=checked(_checks.fraction),
+            default=error,
+            metavar="E",
+            help="relative error (default %(default)s)",
+        )
+    parser.add_argument(
+        "--confidence",
+        type=checked(_checks.real, 0.5, 0.999999),
+        default=_checks.DEFAULT_CONFIDENCE,
+        metavar="C",
+        help="how often the bounds hold (default %(default)s)",
+    )
+    add_seed(parser)
+
+
+def add_save(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--save", metavar="PATH", help="store the sketches, for merge, subtract and show")
+    add_force(parser)
+
+
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="replace an output file that exists")
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    """Every command that calls `Job.open` needs these."""
+    add = parser.add_argument_group("reading (detected unless given)").add_argument
+    add("--format", choices=("csv", "tsv", "jsonl", "parquet", "avro", "lines"))
+    add("--encoding", type=_encoding, metavar="NAME", help="such as utf-16 or cp1251")
+    add("--delimiter", type=_delimiter, metavar="CHAR", help="one character, or: tab, space")
+    add("--no-header", action="store_true", help="the first row is data; columns are column_1, column_2, ...")
+    add("--skip-lines", type=checked(_checks.integer), metavar="N", help="lines above the header")
+    add("--no-quotes", action="store_true", help='" is plain text')
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark in weights: . or ,")
+    add(
+        "--null-value",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help="a cell that is missing, as empty ones are; repeatable",
+    )
+    add("--skip-bad-rows", action="store_true", help="count and skip ragged rows, bad JSON and bad weights")
+    running = parser.add_argument_group(
+        "running", "Beam's options pass through, such as --runner=DataflowRunner."
+    )
+    running.add_argument(
+        "--workers",
+        type=checked(_checks.integer, 1, 1024),
+        metavar="N",
+        help="local processes (default: one for small inputs, else one a core, up to 8)",
+    )
+
+
+def _delimiter(text: str) -> str:
+    text = _DELIMITER_NAMES.get(text.lower(), text)
+    if len(text) != 1 or not text.isascii() or text in '"\r\n':
+        raise argparse.ArgumentTypeError(f"must be one ASCII character, or tab, not {text!r}")
+    return text
+
+
+def _encoding(name: str) -> str:
+    try:
+        return codecs.lookup(name).name
+    except LookupError:
+        raise argparse.ArgumentTypeError(f"unknown encoding {name!r}; try utf-8, utf-16 or cp1252") from None

@@ -1,0 +1,212 @@
+"""What a command runs on: its inputs, its pipeline, and the answers that come back."""
+
+import argparse
+import io
+import os
+import re
+import shutil
+import sys
+import tempfile
+import uuid
+from collections.abc import Sequence
+from contextlib import ExitStack, nullcontext, redirect_stderr, suppress
+from functools import partial
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.io.filesystems import FileSystems
+from apache_beam.metrics import MetricsFilter
+from apache_beam.options.pipeline_options import PipelineOptions
+
+from ..io import _atomic, _files
+from ..io._dataset import Dataset
+from ..io._options import Options
+from ..io._read import METRICS_NAMESPACE, ReadDataset
+from ..io._source import LEGACY_BLOCKS, SKIPPED_ROWS
+from . import _output, _progress
+from ._collect import Collected
+
+# Starting worker processes takes about as long as reading this much in one.
+_PARALLEL_BYTES = 100 << 20
+_USUAL_COMPRESSION = 4
+_WORKER_ERROR = re.compile(
+    r"^(?:[\w.]+\.)?(?:Input|Value|Type|OS|\w*Sketch\w*)Error: (.*?)(?: \[while running .*)?$", re.MULTILINE
+)
+
+
+class Job:
+    def __init__(self, args: argparse.Namespace) -> None:
+        self._args = args
+        self.notes: list[str] = []  # warnings, printed before the report
+        self.skipped_rows = 0
+        self._pipeline: Any = None
+        self._steps = self._passes = self._bytes = 0
+        self._unread: list[Dataset] = []
+        self._spooled: set[str] = set()
+        self._cleanup = ExitStack()
+        self._outputs = [path for flag in ("save", "html") if (path := getattr(args, flag, None)) is not None]
+        try:
+            with redirect_stderr(io.StringIO()) as complaint:
+                self._given = PipelineOptions(args.beam_flags).get_all_options(drop_default=True)
+        except SystemExit:
+            raise ValueError(complaint.getvalue().rpartition("error: ")[2].strip()) from None
+        runner = (self._given.get("runner") or "direct").lower().removesuffix("runner")
+        self._is_local, self._is_remote = runner in ("direct", "fnapi"), "dataflow" in runner
+
+    def __enter__(self) -> "Job":
+        FileSystems.set_options(PipelineOptions(self._args.beam_flags))
+        if len(set(map(os.path.realpath, self._outputs))) < len(self._outputs):
+            raise ValueError("--save and --html name the same file")
+        for path in self._outputs:  # now, not after an hour of reading
+            _atomic.require_writable(path, self._args.force)
+        self._folder = self._cleanup.enter_context(
+            tempfile.TemporaryDirectory(prefix="beam-sketches-", ignore_cleanup_errors=True)
+        )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def find(self, paths: Sequence[str]) -> list[_files.File]:
+        """Standard input and pipes are copied to disk, since they can be read only once."""
+        files = []
+        for path in paths:
+            is_pipe = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+            files += [self._spool(path)] if path in ("-", "/dev/stdin") or is_pipe else _files.find(path)
+        return files
+
+    def open(
+        self,
+        paths: Sequence[str],
+        columns: Sequence[str] | None = None,
+        integer_columns: Sequence[str | None] = (),
+        as_text: bool = True,
+    ) -> Dataset:
+        args = self._args
+        options = Options(
+            format=args.format,
+            encoding=args.encoding,
+            delimiter=args.delimiter,
+            header=not args.no_header,
+            skip_lines=args.skip_lines,
+            quotes=not args.no_quotes,
+            decimal=args.decimal,
+            null_values=("", *args.null_value),
+            skip_bad_rows=args.skip_bad_rows,
+        )
+        files = self.find(paths)
+        outputs = {os.path.realpath(path) for path in self._outputs}
+        for file in files:
+            if os.path.realpath(file.path) in outputs:
+                raise ValueError(f"{file.label} is an input, so it cannot be the output too")
+        integers = [name for name in integer_columns if name is not None]
+        dataset = Dataset(files, options, columns, integers, as_text)
+        self.notes += dataset.notes
+        self._unread.append(dataset)
+        for source in dataset.sources:
+            packed = source.typed or not source.file.seekable
+            self._bytes += source.file.size * (_USUAL_COMPRESSION if packed else 1)
+        return dataset
+
+    def _spool(self, path: str) -> _files.File:
+        label = "standard input" if path == "-" else path
+        if path in self._spooled:
+            raise ValueError(f"{label} can be named only once")
+        if self._is_remote:
+            raise ValueError(f"{label} cannot be read by remote workers; copy it to a file they can reach")
+        self._spooled.add(path)
+        copy = os.path.join(self._folder, f"input-{len(self._spooled)}")
+        with (
+            nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as source,
+            open(copy, "wb") as target,
+        ):
+            shutil.copyfileobj(source, target)
+        return _files.File(copy, label, os.path.getsize(copy))
+
+    @property
+    def pipeline(self) -> Any:
+        """The pipeline being built. After `run`, a new one."""
+        if self._pipeline is None:
+            cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+            workers = getattr(self._args, "workers", None) or self._given.get("direct_num_workers")
+            workers = workers or (min(cores, 8) if self._bytes >= _PARALLEL_BYTES else 1)
+            flags = self._args.beam_flags
+            if self._is_local and workers > 1:
+                flags = [f"--direct_num_workers={workers}", "--direct_running_mode=multi_processing", *flags]
+            # DirectRunner would first try to download Prism.
+            self._pipeline = beam.Pipeline("FnApiRunner" if self._is_local else None, PipelineOptions(flags))
+        return self._pipeline
+
+    def read(self, dataset: Dataset, positions: bool = False) -> Any:
+        """A PCollection of tables. Each call reads the files anew, which keeps them out of memory."""
+        self._steps, self._passes = self._steps + 1, self._passes + 1
+        first = dataset in self._unread
+        if first:
+            self._unread.remove(dataset)
+        on_read = partial(_progress.report, self._progress_log) if self._is_local else None
+        return self.pipeline | f"Read{self._steps}" >> ReadDataset(dataset, positions, first, on_read)
+
+    @property
+    def _progress_log(self) -> str:
+        return os.path.join(self._folder, "progress")
+
+    def collect(self, answers: Any) -> Collected:
+        """Brings a PCollection back to this process, where it can be read after `run`."""
+        self._steps += 1
+        folder = self._folder
+        if shared := self._given.get("temp_location"):
+            folder = FileSystems.join(shared, f"beam-sketches-{uuid.uuid4().hex}")
+            self._cleanup.callback(_remove, folder)
+        elif self._is_remote:
+            raise ValueError("remote workers need --temp_location to hand their answers back")
+        return Collected(answers, f"Collect{self._steps}", folder)
+
+    def run(self) -> None:
+        pipeline, passes = self.pipeline, self._passes
+        self._pipeline, self._passes = None, 0
+        try:
+            with nullcontext(2) if self._args.verbose else _output.descriptors_silenced() as terminal:
+                shown = self._is_local and not self._args.verbose
+                with _progress.bar(terminal, self._progress_log, passes) if shown else nullcontext():
+                    result = pipeline.run()
+                    result.wait_until_finish()
+        except Exception as error:
+            # A worker's exception arrives as the text of its traceback.
+            causes = _WORKER_ERROR.findall(f"{type(error).__name__}: {error}")
+            if causes:
+                raise ValueError(causes[-1]) from error
+            raise
+        self._note_counters(result)
+
+    def _note_counters(self, result: Any) -> None:
+        counters = result.metrics().query(MetricsFilter().with_namespace(METRICS_NAMESPACE))["counters"]
+        skipped, legacy = (
+            sum(counter.result for counter in counters if counter.key.metric.name == name)
+            for name in (SKIPPED_ROWS, LEGACY_BLOCKS)
+        )
+        self.skipped_rows += skipped
+        if skipped:
+            self.notes.append(f"skipped {skipped:,} bad row{'s' * (skipped > 1)}")
+        if legacy:
+            self.notes.append("text that is not UTF-8 was read as Windows-1252; --encoding overrides")
+
+    def write(self, path: str, data: bytes) -> None:
+        with _atomic.writing(path, self._args.force) as stream:
+            stream.write(data)
+
+    def save(self, sketches: Any) -> None:
+        """Does what `--save` asks, if anything, with a sketch or a dict of them."""
+        if self._args.save is None:
+            return
+        if isinstance(sketches, dict):
+            from ..io._sketch_files import write_keyed
+
+            with _atomic.writing(self._args.save, self._args.force) as stream:
+                write_keyed(stream, sketches.items())
+        else:
+            self.write(self._args.save, sketches.to_bytes())
+
+
+def _remove(folder: str) -> None:
+    with suppress(OSError):
+        FileSystems.delete([folder + "/" if FileSystems.get_scheme(folder) else folder])

@@ -1,0 +1,131 @@
+"""Arguments in, a report or one line of error out."""
+
+import argparse
+import os
+import pkgutil
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType
+from typing import Any, NoReturn
+
+from .. import __version__
+from . import _beam_flags, _commands, _output
+
+_EPILOG = """\
+examples:
+  beam-sketches profile flights.csv.zip
+  beam-sketches profile 'logs/*.parquet' --column user --save monday.sketches
+  beam-sketches COMMAND --help
+
+exit status: 0 success, 1 differences or duplicates found, 2 error"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs a command and returns its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        with _terminating_as_interrupt():
+            return _run(*_parse(words))
+    except SystemExit as stop:  # --help and --version
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        _output.tell("interrupted")
+        if argv is None:
+            os._exit(130)  # a runner's threads would hold the process open
+        return 130
+    except BrokenPipeError:  # the reader of our output has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except Exception as error:
+        if "--verbose" in words:
+            traceback.print_exc()
+        _output.tell(f"error: {_describe(error)}")
+        return 2
+
+
+def _parse(words: list[str]) -> tuple[ModuleType, argparse.Namespace]:
+    names = [module.name for module in pkgutil.iter_modules(_commands.__path__) if module.name[0] != "_"]
+    if not words or words[0] not in names:
+        parser = _Parser(
+            prog="beam-sketches", description="Sketches of files, through Apache Beam.", epilog=_EPILOG
+        )
+        parser.add_argument("--version", action="version", version=f"beam-sketches {__version__}")
+        commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+        for name in names:
+            commands.add_parser(name, help=(_load(name).__doc__ or "").partition("\n")[0].replace("%", "%%"))
+        parser.parse_args(words[:1])
+        parser.error("the command must come first")
+    command = _load(words[0])
+    parser = _Parser(
+        prog=f"beam-sketches {words[0]}",
+        description=command.__doc__,
+        epilog="examples:\n" + "".join(f"  {line}\n" for line in command.EXAMPLES.strip().splitlines()),
+    )
+    command.add_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    parser.add_argument(
+        "--verbose", action="store_true", help="show Beam's log, and the traceback of an error"
+    )
+    operands = argparse.ArgumentParser(add_help=False)
+    operands._actions = [action for action in parser._actions if not action.option_strings]
+    parser.usage = (
+        "%(prog)s " + operands.format_usage().removeprefix(f"usage: {operands.prog}").strip() + " [options]"
+    )
+    own, beam_flags = _beam_flags.split(words[1:], parser)
+    args = parser.parse_args(own) if "--" in own else parser.parse_intermixed_args(own)
+    args.beam_flags = beam_flags
+    if hasattr(command, "check"):
+        command.check(args)
+    return command, args
+
+
+def _load(name: str) -> ModuleType:
+    return import_module(f"{_commands.__name__}.{name}")
+
+
+def _run(command: ModuleType, args: argparse.Namespace) -> int:
+    with _output.without_noise(args.verbose):
+        from ._job import Job
+
+        with Job(args) as job:
+            report = command.run(args, job)
+    for note in job.notes:
+        _output.tell(f"warning: {note}")
+    _output.show(report, args.json, job.skipped_rows if getattr(args, "skip_bad_rows", False) else None)
+    return int(report.status)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return "out of memory; choose fewer columns or a larger --error"
+    if isinstance(error, ValueError | TypeError | OSError):
+        return str(error)
+    return f"{type(error).__name__}: {str(error)[:500]} (--verbose shows more)"
+
+
+@contextmanager
+def _terminating_as_interrupt() -> Iterator[None]:
+    """So that a plain `kill` also removes temporary files."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -1,0 +1,86 @@
+"""Numbers, keys and aligned tables for a terminal."""
+
+import math
+import unicodedata
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any
+
+from ..results import Estimate
+
+_BIDI_CONTROLS = frozenset("\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+def safe(text: str) -> str:
+    """Control codes, line breaks and direction overrides as visible escapes."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(letter)[1:-1]
+        if letter in _BIDI_CONTROLS or unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
+        else letter
+        for letter in text
+    )
+
+
+def key(value: Any, limit: int | None = None) -> str:
+    """A user's key. It is quoted where it would be invisible or could be misread."""
+    if isinstance(value, tuple | list):
+        text = "(" + ", ".join(key(part) for part in value) + ")"
+    elif isinstance(value, str):
+        text = f'"{value}"' if value != value.strip() or value in ("", "(missing)") else value
+    else:
+        text = "(missing)" if value is None else str(value)
+    text = safe(text)
+    return text if limit is None or len(text) <= limit else text[: limit - 3] + "..."
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Whole numbers in full with separators, unless huge; others to a few digits."""
+    if abs(value) >= 10**15:
+        return f"{Decimal(value):.{digits - 1}e}".replace("e+", "e") if value != math.inf else "inf"
+    if value == int(value) or abs(value) >= 10 ** (digits - 1):
+        return f"{round(value):,}"
+    return f"{value:.{digits}g}"
+
+
+def estimate(answer: Estimate) -> str:
+    """`4,051 [3,970 to 4,132]`, or the bare number when it is exact."""
+    if answer.exact:
+        return number(answer.value)
+    return f"{number(answer.value)} [{number(answer.lower)} to {number(answer.upper)}]"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], right: Iterable[int] = ()) -> str:
+    """Strings are printed as they are. Columns of numbers, and those in `right`, are aligned right."""
+    body = [list(row) for row in rows]
+    flush_right = {
+        *right,
+        *(at for row in body for at, cell in enumerate(row) if isinstance(cell, int | float)),
+    }
+    cells = [[_cell(cell) for cell in row] for row in [list(header), *body]]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width if name else "" for width, name in zip(widths, header, strict=True)])
+    lines = []
+    for row in cells:
+        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = [gaps[at] + cell if at in flush_right else cell + gaps[at] for at, cell in enumerate(row)]
+        lines.append("  ".join(padded).rstrip())
+    return "\n".join(lines)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, Estimate):
+        return estimate(value)
+    if isinstance(value, int) and not isinstance(value, bool):
+        return f"{value:,}"
+    return (
+        number(value) if isinstance(value, float) else safe(value) if isinstance(value, str) else key(value)
+    )
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    visible = [letter for letter in text if unicodedata.category(letter) not in ("Mn", "Me", "Cf")]
+    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in visible)

@@ -1,0 +1,6 @@
+"""Users' files as Arrow tables, and sketches to and from files."""
+
+from ._options import InputError
+from ._read import ReadFiles
+
+__all__ = ["InputError", "ReadFiles"]

@@ -1,0 +1,106 @@
+"""Works out a table's delimiter and where its header is, from its first rows."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from ._options import InputError, Options
+from ._quotes import Quotes
+
+_DELIMITERS = ",\t;|"
+_SAMPLE_ROWS = 200
+_MOST_TITLE_ROWS = 20
+_NUMBER = re.compile(rb"[-+]?[\d.,]+")
+
+
+class Row(NamedTuple):
+    offset: int
+    text: bytes
+    cells: list[bytes]  # their shape only: a quoted cell stands as one letter
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    titles: list[Row]  # the rows above the table that are not blank
+    rows: list[Row]  # the header first
+    agreement: float  # the share of all rows that are as wide as the header
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0].cells) if self.rows else 0
+
+
+def detect(head: bytes, options: Options, usual: str | None, label: str) -> Layout:
+    """`usual` is the delimiter that the file's name promises."""
+    if options.delimiter:
+        return _layout(head, options.delimiter, options)
+    layouts = [_layout(head, delimiter, options) for delimiter in _DELIMITERS]
+    plain = layouts[_DELIMITERS.index(usual or ",")]
+    tables = sorted((layout for layout in layouts if layout.width > 1), key=_merit, reverse=True)
+    if not tables or (usual == "\t" and plain.width > 1):
+        return plain
+    best = tables[0]
+    if len(tables) > 1 and _merit(tables[1]) == _merit(best):
+        raise InputError(
+            f"{label}: both {best.delimiter!r} and {tables[1].delimiter!r} could separate the columns; "
+            "choose with --delimiter"
+        )
+    if usual and best is not plain and plain.agreement == 1:
+        if best.agreement < 0.5 and not best.titles:
+            return plain
+        if best.titles and re.fullmatch(rb"\w+\r?\n?", head[: best.rows[0].offset]):
+            raise InputError(
+                f"{label}, line 1: this is either a title above columns separated by {best.delimiter!r}, "
+                "or the name of the only column; choose with --delimiter"
+            )
+    return best
+
+
+def _merit(layout: Layout) -> tuple[float, int]:
+    # With the wrong delimiter, quotes turn up in the middle of cells.
+    return layout.agreement, -sum(b'"' in cell for row in layout.rows for cell in row.cells)
+
+
+def _layout(head: bytes, delimiter: str, options: Options) -> Layout:
+    separator = delimiter.encode()
+    quoted = re.compile(rb'(?:^|(?<=%s)) ?"(?:[^"]++|"")*+"' % re.escape(separator))
+    rows = []
+    for offset, text in Quotes(head, delimiter if options.quotes else None).rows():
+        if not text and head[offset - 1 : offset + 1] == b"\r\n":
+            continue
+        shape = quoted.sub(lambda cell: b"q" * (len(cell[0].strip()) > 2), text) if options.quotes else text
+        rows.append(Row(offset, text, [cell.strip() for cell in shape.split(separator)]))
+        if len(rows) >= _SAMPLE_ROWS and rows[-1].filled:
+            break
+    start = _header_index(rows) if options.header and options.skip_lines is None else 0
+    titles, table = [row for row in rows[:start] if row.filled], [row for row in rows[start:] if row.filled]
+    agreeing = sum(len(row.cells) == len(table[0].cells) for row in table)
+    return Layout(delimiter, titles, table, agreeing / max(1, len(titles) + len(table)))
+
+
+def _header_index(rows: list[Row]) -> int:
+    """Skips only what cannot be the header: else a ragged file would lose its header silently."""
+    widths = Counter(len(row.cells) for row in reversed(rows) if row.filled)
+    width = widths.most_common(1)[0][0] if widths else 0
+    above: list[Row] = []
+    for index, row in enumerate(rows):
+        if not row.filled:
+            continue
+        if above and len(row.cells) == width and row.filled > max(title.filled for title in above):
+            lone_titles = all(title.filled == 1 and title.cells[0] for title in above)
+            set_apart = not rows[index - 1].filled or all(title.cells[0][:1] == b"#" for title in above)
+            is_names = not any(_NUMBER.fullmatch(cell) for cell in row.cells[:2])
+            has_body = any(below.filled for below in rows[index + 1 :])
+            if (lone_titles and (is_names or set_apart) and has_body) or (set_apart and is_names):
+                return index
+            if not is_names:
+                break
+        above.append(row)
+        could_be_header = len(row.cells) == width and (row.filled == width or row.filled > max(2, width / 2))
+        if could_be_header or len(above) > _MOST_TITLE_ROWS:
+            break
+    return 0

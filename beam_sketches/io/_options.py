@@ -1,0 +1,55 @@
+"""How to read a file, and what is raised when it cannot be read."""
+
+import codecs
+from dataclasses import dataclass
+
+from .. import _checks
+
+FORMATS = ("csv", "tsv", "jsonl", "parquet", "avro", "lines")
+MAX_ROW_BYTES = 16 << 20
+MAX_NESTING = 32
+
+
+class InputError(ValueError):
+    """A file cannot be read. The message names the file, the place and the cause."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user said about the files. `None` means "detect it"."""
+
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    header: bool = True
+    skip_lines: int | None = None
+    quotes: bool = True
+    decimal: str | None = None
+    null_values: tuple[str, ...] = ("",)
+    skip_bad_rows: bool = False
+
+    def __post_init__(self) -> None:
+        if self.format not in (None, *FORMATS):
+            raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {self.format!r}")
+        if self.delimiter is not None and not is_delimiter(self.delimiter):
+            raise ValueError(f"delimiter must be one ASCII character, such as ';', not {self.delimiter!r}")
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")
+        if self.skip_lines is not None:
+            _checks.integer("skip_lines", self.skip_lines)
+        if not all(isinstance(value, str) for value in self.null_values):
+            raise TypeError(f"null_values must be strings, not {self.null_values!r}")
+        if self.encoding is not None:
+            try:
+                "".encode(self.encoding)
+            except LookupError:
+                raise ValueError(f"unknown encoding {self.encoding!r}; try utf-8, utf-16 or cp1252") from None
+            object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
+
+
+def is_delimiter(text: str) -> bool:
+    return len(text) == 1 and text.isascii() and text not in '"\r\n\0'
+
+
+def excerpt(text: str, limit: int = 60) -> str:
+    return repr(text if len(text) <= limit else text[:limit] + "...")

@@ -1,0 +1,87 @@
+"""What the reader of each format provides."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from ._files import File
+from ._options import InputError, Options
+
+PIECE_BYTES = 64 << 20
+_STRIPED_BYTES = 1 << 20
+
+SKIPPED_ROWS = "skipped_rows"
+LEGACY_BLOCKS = "windows_1252_blocks"
+
+
+class Piece(NamedTuple):
+    """The part of a file that one worker reads: a range of bytes or row groups, or every n-th block."""
+
+    size: int  # stored bytes, for showing progress
+    start: int = 0
+    stop: int | None = None
+    stripe: int = 0
+    stripes: int = 1
+
+
+class Batch(NamedTuple):
+    columns: list[pa.ChunkedArray]
+    place: Callable[[int], str]  # a row's file and line, for error messages
+
+
+@dataclass
+class Tally:
+    """What happened while a piece was read."""
+
+    on_read: Callable[[int], None] | None = None
+    counts: Counter[str] = field(default_factory=Counter)
+
+
+class Source(ABC):
+    """One file whose format and columns are known. It is made on the launching machine and pickled."""
+
+    typed = False  # cells keep their types, rather than being text
+    empty_is_missing = False  # the format cannot tell an empty string from a missing one
+    sparse = False  # rows may have columns that `names` lacks, and lack those it has
+    delimiter: str | None = None
+
+    def __init__(self, file: File, options: Options) -> None:
+        self.file, self.options = file, options
+        self.names: list[str] = []
+        self.types: dict[str, pa.DataType] = {}  # of the columns that were not stored as text
+        self.notes: list[str] = []
+
+    def all_names(self) -> list[str]:
+        return self.names
+
+    def pieces(self, workers: int) -> list[Piece]:
+        """A stream cannot be entered in the middle, but each worker can skim it and parse its share."""
+        stripes = min(workers, 4) if self.file.size >= _STRIPED_BYTES else 1
+        return [Piece(self.file.size, stripe=stripe, stripes=stripes) for stripe in range(stripes)]
+
+    @abstractmethod
+    def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
+        """The named columns, in that order."""
+
+    def numbered_row(self, first: int, row: int) -> str:
+        return f"{self.file.label}, row {first + row + 1:,}"
+
+    def reject(self, tally: Tally, place: Callable[[], str], cause: str, rows: int = 1) -> None:
+        """Counts bad rows as skipped, or raises."""
+        if not self.options.skip_bad_rows:
+            raise InputError(f"{place()}: {cause}; --skip-bad-rows skips such rows")
+        tally.counts[SKIPPED_ROWS] += rows
+
+
+def even_ranges(size: int, units: int, workers: int) -> list[tuple[int, int]]:
+    """Cuts `units` things that take `size` bytes into ranges that the workers can share evenly."""
+    count = -(-size // PIECE_BYTES)
+    if size >= _STRIPED_BYTES:
+        count += -count % workers
+    count = max(1, min(count, units))
+    return list(pairwise(units * index // count for index in range(count + 1)))

@@ -1,0 +1,184 @@
+"""Text files as blocks of whole rows in UTF-8."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from . import _encodings
+from ._files import File
+from ._options import MAX_ROW_BYTES, InputError, Options
+from ._quotes import Quotes
+from ._source import LEGACY_BLOCKS, Batch, Piece, Source, Tally, even_ranges
+
+BLOCK_BYTES = 4 << 20
+_HEAD_BYTES = 1 << 16
+
+
+class Block(NamedTuple):
+    offset: int
+    text: bytes
+
+
+class TextSource(Source):
+    quoted_by: str | None = None  # the delimiter, where quotes can hold line breaks
+
+    def __init__(self, file: File, options: Options) -> None:
+        super().__init__(file, options)
+        marked = _encodings.declared(head := file.head(1024))
+        has_mark = head.startswith(codecs.BOM_UTF8)
+        self.encoding = "utf-8" if has_mark or options.encoding == "utf-8-sig" else options.encoding or marked
+        if self.encoding == "utf-16" and marked:
+            self.encoding = marked  # it knows the byte order of a file without a mark
+        with self._open() as stream:
+            self.start = 3 if stream.read(8).startswith(codecs.BOM_UTF8) else 0
+        self.skip_lines(options.skip_lines or 0)
+
+    @property
+    def _transcoded(self) -> bool:
+        return self.encoding not in (None, "utf-8")
+
+    @contextmanager
+    def _open(self, tally: Tally | None = None) -> Iterator[Any]:
+        with self.file.open(tally.on_read if tally else None) as stream:
+            if self.encoding and self._transcoded:
+                stream = _encodings.Transcoder(stream, self.encoding, self.file.label)
+            yield stream
+
+    def _chunks(
+        self, offset: int, stop: int | None, size: int, tally: Tally | None = None
+    ) -> Iterator[bytes]:
+        with self._open(tally) as stream:
+            position = 0
+            if self.file.seekable and not self._transcoded:
+                stream.seek(position := offset)
+            while (stop is None or position < stop) and (chunk := stream.read(size)):
+                if wanted := chunk[max(0, offset - position) : None if stop is None else stop - position]:
+                    yield wanted
+                position += len(chunk)
+
+    def head(self) -> bytes:
+        """The first whole lines, undecoded: a few dozen, or as many as the longest row allows."""
+        chunks, breaks, size = [], 0, 0
+        for chunk in self._chunks(self.start, None, _HEAD_BYTES):
+            chunks.append(chunk)
+            breaks, size = breaks + _breaks(chunk), size + len(chunk)
+            if len(chunks) > 1 and (breaks > 40 or size > MAX_ROW_BYTES):
+                text = b"".join(chunks).removesuffix(b"\r")
+                if not (end := Quotes(text, None).last_row_end()):
+                    raise self._too_long(self.start)
+                return text[:end]
+        return b"".join(chunks)
+
+    def pieces(self, workers: int) -> list[Piece]:
+        if self._transcoded or not self.file.seekable:
+            return super().pieces(workers)
+        return [
+            Piece(high - low, low, high) for low, high in even_ranges(self.file.size, self.file.size, workers)
+        ]
+
+    def blocks(self, piece: Piece, tally: Tally) -> Iterator[Block]:
+        for index, block in enumerate(self._cut(piece, tally)):
+            if index % piece.stripes == piece.stripe:
+                yield self.decode(block, tally)
+
+    def decode(self, block: Block, tally: Tally) -> Block:
+        try:
+            text = _encodings.to_utf8(block.text, "utf-8" if self._transcoded else self.encoding)
+        except _encodings.UndecodableError as error:
+            raise InputError(f"{self.place(block, error.offset)}: {error.cause}") from None
+        if text is not block.text:
+            tally.counts[LEGACY_BLOCKS] += 1
+        return Block(block.offset, text)
+
+    def _cut(self, piece: Piece, tally: Tally) -> Iterator[Block]:
+        offset = self._row_start(piece.start)
+        stop = None if piece.stop is None or piece.stop == self.file.size else self._row_start(piece.stop)
+        rest = b""
+        for chunk in self._chunks(offset, stop, BLOCK_BYTES, tally):
+            text = rest + chunk
+            quotes = Quotes(text, self.quoted_by)
+            if len(text) > MAX_ROW_BYTES and len(quotes.rows()[0][1]) > MAX_ROW_BYTES:
+                raise self._too_long(offset)
+            if end := quotes.last_row_end():
+                yield self._checked(Block(offset, text[:end]), quotes.misclosed())
+            offset, rest = offset + end, text[end:]
+        if rest:
+            quotes = Quotes(rest, self.quoted_by)
+            unclosed = quotes.unclosed()
+            yield self._checked(Block(offset, rest), quotes.misclosed() if unclosed is None else unclosed)
+
+    def _checked(self, block: Block, bad_quote: int | None) -> Block:
+        # Arrow would let a stray quote swallow the rows up to the next one.
+        if bad_quote is not None and bad_quote < len(block.text):
+            raise InputError(
+                f"{self.place(block, bad_quote)}: a cell starts with a quote and does not end with one; "
+                "if the file is whole and its quotes are plain text, pass --no-quotes"
+            )
+        return block
+
+    def _row_start(self, offset: int) -> int:
+        """The last start of a row up to `offset`.
+
+        Were it ever misjudged, the piece before would end inside a quoted cell, and be refused.
+        """
+        if offset <= self.start:
+            return self.start
+        with self.file.open() as stream:
+            for reach in (_HEAD_BYTES, MAX_ROW_BYTES + _HEAD_BYTES):
+                low = max(self.start, offset - reach)
+                stream.seek(low)
+                text = stream.read(offset - low)
+                # The window may begin inside a run of quotes or just before one.
+                skip = 0 if low == self.start else len(text) - len(text[1:].lstrip(b'"'))
+                quotes = Quotes(b"x" * bool(skip) + text[skip:], self.quoted_by)
+                end = quotes.last_row_end()
+                if low == self.start:
+                    return low + end
+                if end and (quotes.certain_from < end or reach > MAX_ROW_BYTES):
+                    return low + skip - 1 + end
+        raise self._too_long(offset)
+
+    def _too_long(self, offset: int) -> InputError:
+        quote = ", or a quote is never closed" if self.quoted_by else ""
+        place = self.place(Block(offset, b""), 0)
+        return InputError(f"{place}: a row is longer than the limit of {MAX_ROW_BYTES >> 20} MiB{quote}")
+
+    def place(self, block: Block, offset: int) -> str:
+        """The file and line. Lines are counted only now, so that workers need not know them."""
+        line, last = 1, b""
+        for chunk in self._chunks(0, block.offset, BLOCK_BYTES):
+            line, last = line + _breaks(last + chunk) - _breaks(last), chunk[-1:]
+        return f"{self.file.label}, line {line + _breaks(last + block.text[:offset]) - _breaks(last):,}"
+
+    def row_place(self, block: Block, row: int, blank: bytes | None = None) -> str:
+        """The place of a block's n-th row, not counting those made of `blank` bytes alone."""
+        offsets = [offset for offset, text in Quotes(block.text, self.quoted_by).rows() if text.strip(blank)]
+        return self.place(block, offsets[min(row, len(offsets) - 1)])
+
+    def skip_lines(self, count: int) -> None:
+        while count and (head := self.head()):
+            lines = head.splitlines(keepends=True)[:count]
+            self.start += sum(map(len, lines))
+            count -= len(lines)
+
+
+def _breaks(text: bytes) -> int:
+    return text.count(b"\n") + text.count(b"\r") - text.count(b"\r\n")
+
+
+class LinesSource(TextSource):
+    """Each line that is not blank is a row, in a column named `line`."""
+
+    def __init__(self, file: File, options: Options) -> None:
+        super().__init__(file, options)
+        self.names = ["line"]
+
+    def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
+        for block in self.blocks(piece, tally):
+            lines = pa.array(list(filter(bytes.strip, block.text.splitlines())), pa.binary())
+            column = pa.chunked_array([lines.view(pa.string())])
+            yield Batch([column] * len(names), partial(self.row_place, block))
