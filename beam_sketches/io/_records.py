@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain, islice
-from typing import Any
+from typing import IO, Any, cast
 
 import fastavro
 import pyarrow as pa
@@ -121,7 +121,7 @@ class AvroSource(Source):
     def _open(self, tally: Tally) -> Iterator[Any]:
         with self.file.open(tally.on_read) as stream:
             try:
-                yield fastavro.block_reader(stream)
+                yield fastavro.block_reader(cast("IO[bytes]", _Telling(stream)))
             except InputError:
                 raise
             except Exception as error:  # fastavro lets through whatever damaged bytes lead to
@@ -145,3 +145,20 @@ def _groups(blocks: Iterator[Any]) -> Iterator[list[Any]]:
             yield group
             group, size, rows = [], 0, 0
     yield group
+
+
+class _Telling:
+    """fastavro asks where it is, which a decompressing stream cannot say."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream, self._position = stream, 0
+
+    def read(self, size: int) -> bytes:
+        if not 0 <= size < 1 << 31:
+            raise ValueError(f"a block claims {size:,} bytes")
+        data: bytes = self._stream.read(size)
+        self._position += len(data)
+        return data
+
+    def tell(self) -> int:
+        return self._position

@@ -133,7 +133,9 @@ def respell(column: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
             storable = pc.if_else(
                 pc.and_not(numeric, pc.match_substring_regex(storable, lossy)), storable, None
             )
-            storable = pc.replace_substring_regex(storable, r"^\+|\.0*$", "")
+            storable = pc.replace_substring_regex(storable, r"^\+?(.*[0-9])\.0*$|^\+", r"\1")
+        elif pa.types.is_temporal(kind):  # spares `_stored` a search through cells that all fail
+            storable = pc.if_else(pc.match_substring_regex(storable, r"^\d{4}-\d\d-\d\d"), storable, None)
         spelled = pc.coalesce(_stored(storable, kind), spelled)
     return spelled.take(pc.index_in(column, cells))
 

@@ -1,0 +1,29 @@
+"""Reads files as the workers would, without a pipeline."""
+
+import pytest
+
+from beam_sketches.io import InputError, _files
+from beam_sketches.io._dataset import Dataset
+from beam_sketches.io._options import Options
+from beam_sketches.io._source import Tally
+
+
+def dataset(*paths, columns=None, integer_columns=(), as_text=False, **options):
+    files = [file for path in paths for file in _files.find(str(path))]
+    return Dataset(files, Options(**options), columns, integer_columns, as_text)
+
+
+def rows_of(data, workers=1, tally=None):
+    tables = [table for piece in data.pieces(workers) for table in data.read(*piece, tally or Tally())]
+    return [row for table in tables for row in table.to_pylist()]
+
+
+def read(*paths, **settings):
+    return rows_of(dataset(*paths, **settings))
+
+
+def refusal(*paths, **settings):
+    with pytest.raises(InputError) as caught:
+        read(*paths, **settings)
+    assert "\n" not in str(caught.value)
+    return str(caught.value)
