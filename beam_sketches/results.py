@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+__all__ = ["Difference", "Duplicates", "Estimate", "KeyCount", "OddItems", "Period"]
+
 
 class Estimate(NamedTuple):
     """A number with its error bars: `[lower, upper]` holds the truth with probability `confidence`.

@@ -11,10 +11,10 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
-import numpy as np
 from numpy.typing import NDArray
 
-Words = NDArray[np.uint64]
+# An array of uint64. NumPy's stubs would call it signed after any arithmetic with a Python int.
+Words = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Every twin by name, so that tests can hold the compiled kernel to it.

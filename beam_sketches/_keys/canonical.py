@@ -53,7 +53,7 @@ def restore(tag: int, payload: bytes) -> Any:
         )
         if 0 <= exponent <= sys.int_info.default_max_str_digits:
             return coefficient * 10**exponent
-        return Decimal(Decimal(coefficient).as_tuple()._replace(exponent=exponent))
+        return _decimal(coefficient, exponent)
     if tag in (DATETIME, INSTANT):
         seconds, nanos = _TWO_WORDS.unpack(payload)
         zone = dt.UTC if tag == INSTANT else None
@@ -68,6 +68,12 @@ def restore(tag: int, payload: bytes) -> Any:
         offset = -days * (dt.timedelta(days=1) - dt.timedelta(minutes=1))
         return (_EPOCH + micros * _MICROSECOND + offset).time().replace(tzinfo=dt.timezone(offset))
     return _RESTORE[tag](payload)
+
+
+def _decimal(coefficient: int, exponent: int) -> Decimal:
+    """Without rounding to the context's precision."""
+    sign, digits, _ = Decimal(coefficient).as_tuple()
+    return Decimal((sign, digits, exponent))
 
 
 def _of_int(value: int) -> Form:
@@ -95,7 +101,7 @@ def _of_decimal(value: Decimal) -> Form:
     if Decimal.from_float(float(value)) == value:
         return _of_float(float(value))
     digits = value.as_tuple()
-    return _of_digits(int(Decimal(digits._replace(exponent=0))), int(digits.exponent))
+    return _of_digits(int(Decimal((digits.sign, digits.digits, 0))), int(digits.exponent))
 
 
 def _of_digits(coefficient: int, exponent: int) -> Form:
@@ -110,7 +116,7 @@ def _of_long_double(value: np.longdouble) -> Form:
         return _of_float(float(value))
     numerator, denominator = value.as_integer_ratio()
     places = denominator.bit_length() - 1
-    return _of_decimal(Decimal(Decimal(numerator * 5**places).as_tuple()._replace(exponent=-places)))
+    return _of_decimal(_decimal(numerator * 5**places, -places))
 
 
 def _nanos_of_day(value: dt.time | dt.datetime) -> int:

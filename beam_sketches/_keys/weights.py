@@ -42,7 +42,7 @@ def as_weights(weights: Any, length: int) -> np.ndarray:
     elif not isinstance(batch, Columns) and not batch.null_count and _is_number(batch.type):
         values = batch.to_numpy(zero_copy_only=False)
     if values is not None and length and values.dtype.kind in "iuf":
-        in_range = -COUNT_LIMIT < values.min().item() and values.max().item() < COUNT_LIMIT
+        in_range = values.min().item() > -COUNT_LIMIT and values.max().item() < COUNT_LIMIT
         if in_range and (values.dtype.kind != "f" or (values == np.floor(values)).all()):
             return values.astype(np.int64, copy=False)
     # Rare types, and the search for the weight to name in an error.

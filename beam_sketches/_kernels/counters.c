@@ -1,0 +1,170 @@
+/* Scatters records into counters. Twins and contracts: counters.py. */
+#include "common.h"
+
+#define MAX_WIDTH 0xFFFFFFFFLL
+
+typedef struct {
+    const u64 *words;
+    Size n, width;
+} Records;
+
+static int borrow_records(PyObject *object, Py_buffer *view, Records *records) {
+    if (!borrow(object, view, "records", U64, 2)) return 0;
+    if (view->shape[1] < 2) return PyErr_SetString(PyExc_ValueError, "a record needs an id and a count"), 0;
+    *records = (Records){view->buf, view->shape[0], view->shape[1]};
+    return 1;
+}
+
+/* Copies a block's ids and counts to where vectors can read them, and returns how many there are. */
+INLINE Size unpack(Records records, Size start, u64 *ids, u64 *counts) {
+    Size n = MIN(BLOCK, records.n - start);
+    const u64 *record = records.words + start * records.width;
+    for (Size i = 0; i < n; i++, record += records.width) ids[i] = record[0], counts[i] = record[1];
+    return n;
+}
+
+INLINE void add_at(void *counters, int wide, const u64 *places, const u64 *amounts, Size n) {
+    if (wide) for (Size i = 0; i < n; i++) ((u64 *)counters)[places[i]] += amounts[i];
+    else for (Size i = 0; i < n; i++) ((u32 *)counters)[places[i]] += (u32)amounts[i];
+}
+
+VECTORISED(bit_loop, (u64 *bitmaps, u64 mask, const u64 *coupons, Size n), (bitmaps, mask, coupons, n)) {
+    /* Nearly every bit is set already, and loads alone are quicker than loads and stores. */
+    for (Size start = 0; start < n; start += 32) {
+        Size end = MIN(start + 32, n);
+        u64 present = 1;
+        for (Size i = start; i < end; i++) present &= bitmaps[coupons[i] >> 6 & mask] >> (coupons[i] & 63);
+        if (!present)
+            for (Size i = start; i < end; i++) bitmaps[coupons[i] >> 6 & mask] |= 1ULL << (coupons[i] & 63);
+    }
+}
+
+KERNEL(scatter_coupons) {
+    PyObject *bitmaps_object, *coupons_object;
+    ARRAY(bitmaps); ARRAY(coupons);
+    if (!PyArg_ParseTuple(args, "OO", &bitmaps_object, &coupons_object) ||
+        !borrow(bitmaps_object, &bitmaps, "bitmaps", U64 | WRITABLE, 1) ||
+        !borrow(coupons_object, &coupons, "coupons", U64, 1))
+        return NULL;
+    Size m = bitmaps.shape[0];
+    REQUIRE(m && !(m & (m - 1)), "the number of bitmaps must be a power of two");
+    WITHOUT_GIL(coupons.shape[0], bit_loop(bitmaps.buf, m - 1, coupons.buf, coupons.shape[0]));
+    Py_RETURN_NONE;
+}
+
+VECTORISED(signed_loop, (void *table, int wide, u64 rows, u64 width, Records records, u64 stream),
+           (table, wide, rows, width, records, stream)) {
+    u64 ids[BLOCK], counts[BLOCK], places[BLOCK], amounts[BLOCK];
+    for (Size start = 0; start < records.n; start += BLOCK) {
+        Size n = unpack(records, start, ids, counts);
+        for (u64 row = 0; row < rows; row++) {
+            for (Size i = 0; i < n; i++) {
+                u64 hash = draw(ids[i], stream + row), flip = -(hash & 1);
+                places[i] = row * width + bucket_of(hash, width), amounts[i] = (counts[i] ^ flip) - flip;
+            }
+            add_at(table, wide, places, amounts, n);
+        }
+    }
+}
+
+KERNEL(scatter_signed) {
+    PyObject *table_object, *records_object;
+    unsigned long long stream;
+    Records records;
+    ARRAY(table); ARRAY(view);
+    if (!PyArg_ParseTuple(args, "OOK", &table_object, &records_object, &stream) ||
+        !borrow(table_object, &table, "table", I32 | I64 | WRITABLE, 2) || !borrow_records(records_object, &view, &records))
+        return NULL;
+    REQUIRE(table.shape[1] >= 1 && table.shape[1] <= MAX_WIDTH, "a row must have from 1 to 2^32 - 1 buckets");
+    WITHOUT_GIL(records.n, signed_loop(table.buf, table.itemsize == 8, table.shape[0], table.shape[1], records, stream));
+    Py_RETURN_NONE;
+}
+
+VECTORISED(level_loop, (u32 *cells, const u32 *moduli, u64 levels, u64 width, Records records, u64 stream),
+           (cells, moduli, levels, width, records, stream)) {
+    u64 ids[BLOCK], counts[BLOCK], hashes[BLOCK];
+    for (Size start = 0; start < records.n; start += BLOCK) {
+        Size n = unpack(records, start, ids, counts);
+        for (Size i = 0; i < n; i++) hashes[i] = draw(ids[i], stream);
+        for (Size i = 0; i < n; i++) {
+            u64 bucket = bucket_of(hashes[i], width), level = __builtin_clzll(ids[i] | 1);
+            u32 modulus = moduli[bucket], term = (hashes[i] & 0x3FFFFFFF) + 1;
+            if (counts[i] + 1 <= 2 && counts[i]) term = counts[i] == 1 ? term : modulus - term;
+            else if (modulus) term = (u64)((i64)counts[i] % modulus + modulus) * term % modulus;
+            u32 *cell = cells + MIN(level, levels - 1) * width + bucket, sum = *cell + term;
+            *cell = MIN(sum, sum - modulus);
+        }
+    }
+}
+
+KERNEL(scatter_residues) {
+    PyObject *cells_object, *moduli_object, *records_object;
+    unsigned long long stream;
+    Records records;
+    ARRAY(cells); ARRAY(moduli); ARRAY(view);
+    if (!PyArg_ParseTuple(args, "OOOK", &cells_object, &moduli_object, &records_object, &stream) ||
+        !borrow(cells_object, &cells, "cells", U32 | WRITABLE, 2) || !borrow(moduli_object, &moduli, "moduli", U32, 1) ||
+        !borrow_records(records_object, &view, &records))
+        return NULL;
+    REQUIRE(cells.len && cells.shape[1] <= MAX_WIDTH && cells.shape[1] == moduli.shape[0],
+            "cells must not be empty, and must have a modulus for each column");
+    WITHOUT_GIL(records.n, level_loop(cells.buf, moduli.buf, cells.shape[0], cells.shape[1], records, stream));
+    Py_RETURN_NONE;
+}
+
+INLINE u64 times(u64 value, u64 count) {
+    return count == 1 ? value : field_product(value, field_of((i64)count % (i64)PRIME));
+}
+
+VECTORISED(cell_loop, (void *tallies, int wide, u64 *sums, u64 rows, u64 width, Records records, u64 *places),
+           (tallies, wide, sums, rows, width, records, places)) {
+    u64 ids[BLOCK], counts[BLOCK], terms[BLOCK][2], lanes = records.width;
+    for (Size start = 0; start < records.n; start += BLOCK) {
+        Size n = unpack(records, start, ids, counts);
+        u64 weighted = 0;
+        for (Size i = 0; i < n; i++) {
+            terms[i][0] = ids[i] << 4 >> 4, terms[i][1] = draw(ids[i], rows) >> 8 << 4 | ids[i] >> 60;
+            weighted |= counts[i] ^ 1;
+        }
+        if (weighted)
+            for (Size i = 0; i < n; i++)
+                terms[i][0] = times(terms[i][0], counts[i]), terms[i][1] = times(terms[i][1], counts[i]);
+        for (u64 row = 0; row < rows; row++) {
+            u64 *at = places + row * BLOCK;
+            for (Size i = 0; i < n; i++) at[i] = row * width + bucket_of(draw(ids[i], row), width);
+            add_at(tallies, wide, at, counts, n);
+            for (Size i = 0; i < n; i++) {
+                u64 *cell = sums + at[i] * lanes;
+                u64 low = field_sum(cell[0], terms[i][0]), high = field_sum(cell[1], terms[i][1]);
+                cell[0] = low, cell[1] = high;
+            }
+        }
+        for (Size i = 0; i < n && lanes > 2; i++)
+            for (u64 lane = 2; lane < lanes; lane++) {
+                u64 term = times(records.words[(start + i) * lanes + lane], counts[i]);
+                for (u64 row = 0; term && row < rows; row++) {
+                    u64 *cell = sums + places[row * BLOCK + i] * lanes + lane;
+                    *cell = field_sum(*cell, term);
+                }
+            }
+    }
+}
+
+KERNEL(scatter_cells) {
+    PyObject *tallies_object, *sums_object, *records_object;
+    Records records;
+    u64 places[8 * BLOCK];
+    ARRAY(tallies); ARRAY(sums); ARRAY(view);
+    if (!PyArg_ParseTuple(args, "OOO", &tallies_object, &sums_object, &records_object) ||
+        !borrow(tallies_object, &tallies, "tallies", I32 | I64 | WRITABLE, 2) ||
+        !borrow(sums_object, &sums, "sums", U64 | WRITABLE, 3) || !borrow_records(records_object, &view, &records))
+        return NULL;
+    Size rows = tallies.shape[0], width = tallies.shape[1];
+    REQUIRE(rows <= 7 && width >= 1 && width <= MAX_WIDTH, "tallies must have up to 7 rows of 1 to 2^32 - 1 cells");
+    REQUIRE(sums.shape[0] == rows && sums.shape[1] == width && sums.shape[2] == records.width,
+            "sums must have a lane for each word of a record in each cell");
+    WITHOUT_GIL(records.n, cell_loop(tallies.buf, tallies.itemsize == 8, sums.buf, rows, width, records, places));
+    Py_RETURN_NONE;
+}
+
+MODULE(_counters, EXPORT(scatter_coupons), EXPORT(scatter_signed), EXPORT(scatter_residues), EXPORT(scatter_cells))

@@ -1,0 +1,24 @@
+"""Nets a log of records. A record is `width` words: an id, then a signed count and labels if it has them."""
+
+import numpy as np
+
+from .dispatch import kernel
+
+
+@kernel
+def net_records(log: bytes | bytearray, width: int) -> bytearray:
+    """One record for each id, ascending, with its counts summed. Those that sum to zero are dropped."""
+    records = np.frombuffer(bytes(log), np.uint64).reshape(-1, width)
+    _, firsts, position = np.unique(records[:, 0], return_index=True, return_inverse=True)
+    netted = records[firsts]
+    if width > 1:
+        netted[:, 1] = 0
+        np.add.at(netted[:, 1], position, records[:, 1])
+        netted = netted[netted[:, 1] != 0]
+    return bytearray(netted.tobytes())
+
+
+@kernel
+def record_mass(log: bytes | bytearray, width: int) -> int:
+    """The sum of the counts' magnitudes, or 2^63 if that is less."""
+    return min(sum(map(abs, memoryview(bytes(log)).cast("q")[1::width])), 2**63)

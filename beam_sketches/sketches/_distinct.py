@@ -1,0 +1,67 @@
+"""Insert-only distinct counts: a HyperLogLog that remembers every rank it has seen, not only the highest."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .. import _checks
+from .._kernels.counters import scatter_coupons
+from .._kernels.dispatch import Words
+from ..results import Estimate, _exactly
+from ._base import EXACT_LIMIT, Sketch
+from ._blocks import Block, Ranks
+from ._datasketches import hll_bytes
+from ._occupancy import cells_for, estimate_keys
+
+
+class DistinctSketch(Sketch, kind=1):
+    """Counts distinct keys to within `error` at `confidence`. It cannot take deletes."""
+
+    __slots__ = ()
+    error: float
+    confidence: float
+
+    def __init__(
+        self,
+        error: float = 0.02,
+        *,
+        confidence: float = _checks.DEFAULT_CONFIDENCE,
+        seed: int = _checks.DEFAULT_SEED,
+    ) -> None:
+        super().__init__(
+            error=_checks.fraction("error", error),
+            confidence=_checks.confidence(confidence),
+            seed=_checks.seed(seed),
+        )
+
+    def _registers(self) -> int:
+        return 1 << (cells_for(self.error, self.confidence) - 1).bit_length()
+
+    def _layout(self) -> Mapping[int, Block]:
+        return {0: Ranks(self._registers())}
+
+    def _exact_limit(self) -> int:
+        # About where the stored table and the stored registers are the same size.
+        return max(EXACT_LIMIT, self._registers() // 16)
+
+    def _scatter(self, records: Words) -> None:
+        scatter_coupons(self._block(0), records[:, 0])
+
+    def estimate(self) -> Estimate:
+        """The number of distinct keys."""
+        table = self._table_bytes()
+        if table is not None:
+            return _exactly(len(table) // 8)
+        bitmaps = self._read(self._counters(), 0)
+        ranks = int(np.bitwise_or.reduce(bitmaps)).bit_length()
+        occupied = [np.count_nonzero(bitmaps & np.uint64(1 << rank)) for rank in range(ranks)]
+        return estimate_keys([*map(int, occupied), *[0] * (64 - ranks)], len(bitmaps), self.confidence)
+
+    def to_datasketches(self) -> bytes:
+        """Bytes for `datasketches.hll_sketch.deserialize`, to union with its sketches of ints or strings."""
+        if self.seed != _checks.DEFAULT_SEED:
+            raise ValueError(
+                f"DataSketches' HLL always hashes with seed 9001, but this sketch has seed {self.seed}"
+            )
+        table = self._table()
+        return hll_bytes(self._read(self._counters(), 0), None if table is None else table[:, 0])

@@ -1,0 +1,28 @@
+"""Distinct counts."""
+
+from operator import methodcaller
+from typing import Any, Unpack
+
+from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
+from ..results import Estimate
+from ..sketches import DistinctSketch, NetDistinctSketch
+from ._aggregation import Aggregation
+from ._inputs import InputOptions
+
+
+class CountDistinct(Aggregation):
+    """The number of distinct items. With `weighted=True`, of those whose weights do not sum to zero."""
+
+    def __init__(
+        self,
+        error: float = 0.02,
+        *,
+        confidence: float = DEFAULT_CONFIDENCE,
+        seed: int = DEFAULT_SEED,
+        **options: Unpack[InputOptions],
+    ) -> None:
+        kind = NetDistinctSketch if options.get("weighted") else DistinctSketch
+        super().__init__(kind(error, confidence=confidence, seed=seed), {}, **options)
+
+    def _aggregate(self, pcoll: Any) -> Any:
+        return self._answer(pcoll, methodcaller("estimate"), Estimate)
