@@ -83,6 +83,18 @@ def add_force(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace an output file that exists")
 
 
+def add_presentation(parser: argparse.ArgumentParser) -> None:
+    """For the commands that print a profile."""
+    parser.add_argument(
+        "--top",
+        type=checked(_checks.integer, 0, 1000),
+        default=5,
+        metavar="N",
+        help="how many of the most frequent values to list (default %(default)s)",
+    )
+    parser.add_argument("--html", metavar="PATH", help="also write the profile as a page with plots")
+
+
 def add_reading(parser: argparse.ArgumentParser) -> None:
     """Every command that calls `Job.open` needs these."""
     add = parser.add_argument_group("reading (detected unless given)").add_argument

@@ -22,13 +22,13 @@ from ..io import _atomic, _files
 from ..io._dataset import Dataset
 from ..io._options import Options
 from ..io._read import METRICS_NAMESPACE, ReadDataset
+from ..io._sketch_files import write_keyed
 from ..io._source import LEGACY_BLOCKS, SKIPPED_ROWS
 from . import _output, _progress
 from ._collect import Collected
 
 # Starting worker processes takes about as long as reading this much in one.
 _PARALLEL_BYTES = 100 << 20
-_USUAL_COMPRESSION = 4
 _WORKER_ERROR = re.compile(
     r"^(?:[\w.]+\.)?(?:Input|Value|Type|OS|\w*Sketch\w*)Error: (.*?)(?: \[while running .*)?$", re.MULTILINE
 )
@@ -103,9 +103,7 @@ class Job:
         dataset = Dataset(files, options, columns, integers, as_text)
         self.notes += dataset.notes
         self._unread.append(dataset)
-        for source in dataset.sources:
-            packed = source.typed or not source.file.seekable
-            self._bytes += source.file.size * (_USUAL_COMPRESSION if packed else 1)
+        self._bytes += dataset.expanded_bytes
         return dataset
 
     def _spool(self, path: str) -> _files.File:
@@ -137,12 +135,14 @@ class Job:
             self._pipeline = beam.Pipeline("FnApiRunner" if self._is_local else None, PipelineOptions(flags))
         return self._pipeline
 
-    def read(self, dataset: Dataset, positions: bool = False) -> Any:
+    def read(self, dataset: Dataset, positions: bool = False, columns: list[str] | None = None) -> Any:
         """A PCollection of tables. Each call reads the files anew, which keeps them out of memory."""
         self._steps, self._passes = self._steps + 1, self._passes + 1
         first = dataset in self._unread
         if first:
             self._unread.remove(dataset)
+        if columns is not None:
+            dataset = dataset.select(columns)
         on_read = partial(_progress.report, self._progress_log) if self._is_local else None
         return self.pipeline | f"Read{self._steps}" >> ReadDataset(dataset, positions, first, on_read)
 
@@ -195,16 +195,18 @@ class Job:
             stream.write(data)
 
     def save(self, sketches: Any) -> None:
-        """Does what `--save` asks, if anything, with a sketch or a dict of them."""
+        """Does what `--save` asks, if anything, with a sketch, its bytes, or a dict of either."""
         if self._args.save is None:
             return
         if isinstance(sketches, dict):
-            from ..io._sketch_files import write_keyed
-
             with _atomic.writing(self._args.save, self._args.force) as stream:
-                write_keyed(stream, sketches.items())
+                write_keyed(stream, ((key, _as_bytes(sketch)) for key, sketch in sketches.items()))
         else:
-            self.write(self._args.save, sketches.to_bytes())
+            self.write(self._args.save, _as_bytes(sketches))
+
+
+def _as_bytes(sketch: Any) -> bytes:
+    return sketch if isinstance(sketch, bytes) else sketch.to_bytes()
 
 
 def _remove(folder: str) -> None:

@@ -12,7 +12,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ._tables import safe
+from ._tables import is_key_id, safe
 
 
 class Report(NamedTuple):
@@ -59,6 +59,8 @@ def plain(value: Any) -> Any:
         return f"{Decimal(value):.15e}"
     if value is None or isinstance(value, str | int | float):
         return value
+    if is_key_id(value):
+        return {"key_id": f"{value.id:016x}"}
     if isinstance(value, bytes):
         return "\\x" + value.hex()
     return plain(value.tolist()) if hasattr(value, "tolist") else str(value)

@@ -29,15 +29,21 @@ def key(value: Any, limit: int | None = None) -> str:
         text = "(" + ", ".join(key(part) for part in value) + ")"
     elif isinstance(value, str):
         text = f'"{value}"' if value != value.strip() or value in ("", "(missing)") else value
+    elif is_key_id(value):
+        text = f"<id {value.id:016x}>"
     else:
         text = "(missing)" if value is None else str(value)
     text = safe(text)
     return text if limit is None or len(text) <= limit else text[: limit - 3] + "..."
 
 
+def is_key_id(value: Any) -> bool:
+    return type(value).__name__ == "KeyId"  # importing the class would load NumPy
+
+
 def number(value: float, digits: int = 4) -> str:
     """Whole numbers in full with separators, unless huge; others to a few digits."""
-    if abs(value) >= 10**15:
+    if abs(value) >= (10**21 if isinstance(value, int) else 10**15):
         return f"{Decimal(value):.{digits - 1}e}".replace("e+", "e") if value != math.inf else "inf"
     if value == int(value) or abs(value) >= 10 ** (digits - 1):
         return f"{round(value):,}"
@@ -60,7 +66,13 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], right: Iterable[
     }
     cells = [[_cell(cell) for cell in row] for row in [list(header), *body]]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width if name else "" for width, name in zip(widths, header, strict=True)])
+    cells.insert(
+        1,
+        [
+            "-" * min(width, max(len(name), 40)) if name else ""
+            for width, name in zip(widths, header, strict=True)
+        ],
+    )
     lines = []
     for row in cells:
         gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]

@@ -2,5 +2,6 @@
 
 from ._options import InputError
 from ._read import ReadFiles
+from ._stored import ReadSketches, WriteSketches
 
-__all__ = ["InputError", "ReadFiles"]
+__all__ = ["InputError", "ReadFiles", "ReadSketches", "WriteSketches"]

@@ -1,5 +1,6 @@
 """Many files as one table: which columns, in which pieces, with which cells missing."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -12,6 +13,8 @@ from . import _columns, _files, _integers, _spelling
 from ._formats import open_source
 from ._options import InputError, Options
 from ._source import Batch, Piece, Source, Tally
+
+_USUAL_COMPRESSION = 4
 
 
 class Dataset:
@@ -50,6 +53,22 @@ class Dataset:
 
     def _named_sources(self) -> Iterator[tuple[Source, list[str]]]:
         return zip(self.sources, self._own_names, strict=True)
+
+    @property
+    def expanded_bytes(self) -> int:
+        """About how large the files would be as plain text."""
+        return sum(
+            source.file.size * (_USUAL_COMPRESSION if source.typed or not source.file.seekable else 1)
+            for source in self.sources
+        )
+
+    def select(self, columns: list[str]) -> "Dataset":
+        """The same rows with fewer columns. The integer columns stay, since they decide which rows are bad."""
+        narrow = copy.copy(self)
+        narrow.columns, narrow.names = columns, list(dict.fromkeys(columns + self.integer_columns))
+        places = [self.names.index(name) for name in narrow.names]
+        narrow._own_names = [[own[place] for place in places] for own in self._own_names]
+        return narrow
 
     def align(self, other: "Dataset") -> None:
         """Makes both give equal text for equal data, column by column, whatever their formats."""

@@ -1,0 +1,70 @@
+"""A profile as JSON and as tables."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from ..results import Estimate
+from . import _tables
+from ._output import Report
+
+if TYPE_CHECKING:
+    from ._column_sketches import Figures
+
+_KEY_WIDTH = 28
+
+
+def report(columns: Mapping[str, "Figures"]) -> Report:
+    data = {
+        name: {field: value for field, value in figures._asdict().items() if field not in ("rows", "curve")}
+        for name, figures in columns.items()
+    }
+    rows = [
+        [_tables.key(name, 40), it.missing, *map(with_margin, (it.distinct, it.f2, it.f3)), bits(it.entropy)]
+        for name, it in columns.items()
+    ]
+    parts = [
+        summary(columns),
+        _tables.table(["column", "missing", "distinct", "F2", "F3", "entropy"], rows, right=range(1, 6)),
+    ]
+    tops = [
+        [
+            _tables.key(name, 40),
+            ", ".join(f"{_tables.key(key, _KEY_WIDTH)} ({count:,})" for key, count in it.top),
+        ]
+        for name, it in columns.items()
+        if it.top
+    ]
+    if tops:
+        parts.append(_tables.table(["column", "most frequent values"], tops))
+    return Report({"rows": next(iter(columns.values())).rows, "columns": data}, "\n\n".join(parts))
+
+
+def summary(columns: Mapping[str, "Figures"]) -> str:
+    rows = next(iter(columns.values())).rows
+    fields: list[Any] = [field for figures in columns.values() for field in figures]
+    rough = [field for field in fields if isinstance(field, Estimate) and not field.exact]
+    bounds = "Every figure is exact."
+    if rough:
+        bounds = (
+            f"Bounds hold with {100 * rough[0].confidence:g}% confidence; figures without them are exact."
+        )
+    return f"{_counted(rows, 'row')}, {_counted(len(columns), 'column')}. {bounds} Entropy is in bits."
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def with_margin(answer: Estimate) -> str:
+    """`1,204,551 ±1.9%`, or both bounds where they are far from even."""
+    if answer.exact:
+        return _tables.number(answer.value)
+    below, above = answer.value - answer.lower, answer.upper - answer.value
+    if not answer.value or max(below, above) > 0.15 * answer.value:
+        return _tables.estimate(answer)
+    return f"{_tables.number(answer.value)} ±{max(below, above) / answer.value:.1%}"
+
+
+def bits(entropy: Estimate) -> str:
+    margin = max(entropy.value - entropy.lower, entropy.upper - entropy.value)
+    return f"{entropy.value + 0.0:.2f}" + ("" if entropy.exact else f" ±{max(margin, 0.01):.2f}")
