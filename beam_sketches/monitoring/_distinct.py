@@ -15,8 +15,9 @@ class SmallestIds:
         self._plan = plan
         self._ids = np.empty(0, np.uint64)
 
-    def __len__(self) -> int:
-        return len(self._ids)
+    @property
+    def nbytes(self) -> int:
+        return self._ids.nbytes
 
     def count(self, ids: np.ndarray, counts: np.ndarray) -> bytes:
         before = self._ids

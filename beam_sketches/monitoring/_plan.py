@@ -64,10 +64,9 @@ class Plan:
         p = self.p
         if p == 1:
             return np.full(len(ids), moment * self.error / 2)
-        if p == 2:
-            share = 0.8 * self.spread
-        else:
-            share = min(self.sample_size ** (-1 / p) / (p * (p + 1)), self.spread / p)
+        # Off p = 2, the lightest item that counts spans p(p + 1) steps, which keeps the bias of its power small.
+        sampled_share = min(self.sample_size ** (-1 / p) / (p * (p + 1)), self.spread / p)
+        share = sampled_share if self.subsamples else 0.8 * self.spread
         step = share * moment ** (1 / p)
         if self.threshold is not None:
             # However many sites round an item, they add no more variance than sampling its events would.

@@ -32,8 +32,9 @@ class Rounder:
         # The sum of total^p over all entries, past and present: never more than this site's own F_p.
         self._moment = 0.0
 
-    def __len__(self) -> int:
-        return len(self._table)
+    @property
+    def nbytes(self) -> int:
+        return self._table.nbytes
 
     def count(self, ids: np.ndarray, counts: np.ndarray) -> bytes:
         """The message for more events. `ids` are sorted and distinct."""

@@ -19,8 +19,9 @@ class Tally:
         self._nonce = plan.seed
         self._table = np.empty(0, _ENTRY)
 
-    def __len__(self) -> int:
-        return len(self._table)
+    @property
+    def nbytes(self) -> int:
+        return self._table.nbytes
 
     def receive(self, tokens: _tokens.Tokens) -> None:
         ids, which = np.unique(tokens.ids, return_inverse=True)

@@ -3,6 +3,7 @@
 from ._combine import SketchCombineFn
 from ._distinct import CountDistinct
 from ._join import JoinSize
+from ._monitor import MonitorMoment
 from ._sketches import BuildSketch, MergeSketches
 
 __all__ = [
@@ -10,5 +11,6 @@ __all__ = [
     "CountDistinct",
     "JoinSize",
     "MergeSketches",
+    "MonitorMoment",
     "SketchCombineFn",
 ]

@@ -7,10 +7,10 @@ import sys
 import numpy as np
 import pyarrow as pa
 import pytest
-from scipy import stats
 
 from beam_sketches import CorruptSketchError, SketchOverflowError
 from beam_sketches.monitoring import Coordinator, _rounding, _tally, _tokens
+from tests.support.statistics import assert_rare, assert_unbiased
 
 
 def exact(items, p):
@@ -55,9 +55,8 @@ def trial(p, shape, sites, seed, length=20_000, error=0.1):
 
 
 def assert_within_error(trials, error=0.1):
-    most_misses = stats.binom.ppf(1 - 1e-4, len(trials), 0.05)
-    assert sum(abs(found.value / truth - 1) > error for found, truth in trials) <= most_misses
-    assert sum(not found.lower <= truth <= found.upper for found, truth in trials) <= most_misses
+    assert_rare(sum(abs(found.value / truth - 1) > error for found, truth in trials), len(trials), 0.05)
+    assert_rare(sum(not found.lower <= truth <= found.upper for found, truth in trials), len(trials), 0.05)
 
 
 SHAPES = ["zipf", "flat", "one item", "shared", "needle"]
@@ -93,7 +92,7 @@ def test_second_moment_has_no_bias():
     errors = [
         found.value / truth - 1 for found, truth in (trial(2, "zipf", 1, s, 3000, 0.3) for s in range(400))
     ]
-    assert abs(np.mean(errors)) < 4 * stats.sem(errors)
+    assert_unbiased(errors, 0)
 
 
 def test_first_moment_is_within_the_error_after_every_event():
@@ -149,7 +148,7 @@ def test_one_alert_comes_near_the_threshold(p):
         (end,) = [end for end, alert in alerts if alert is not None]
         before = ends[ends.index(end) - 1]
         trials.append(exact(items[:end], p) * 1.1 >= threshold >= exact(items[:before], p) * 0.9)
-    assert trials.count(False) <= stats.binom.ppf(1 - 1e-4, len(trials), 0.05)
+    assert_rare(trials.count(False), len(trials), 0.05)
 
 
 @pytest.mark.parametrize("p", [2, 3])
@@ -183,11 +182,11 @@ def test_state_is_bounded_and_intervals_widen_to_pay_for_it(monkeypatch):
         site = coordinator.site(0)
         for batch in np.array_split(items, 10):
             coordinator.receive(site.update(batch))
-            assert len(site._counter) <= 2048 and len(coordinator._tally) <= 512
+            assert len(site._counter._table) <= 2048 and len(coordinator._tally._table) <= 512
         found = coordinator.estimate()
         misses += not found.lower <= exact(items, 2) <= found.upper
         widths.append(found.upper - found.lower)
-    assert misses <= stats.binom.ppf(1 - 1e-4, 40, 0.05)
+    assert_rare(misses, 40, 0.05)
     assert np.median(widths) > 0.3 * exact(items, 2)
 
 
