@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-__all__ = ["Difference", "Duplicates", "Estimate", "KeyCount", "OddItems", "Period"]
+__all__ = ["Difference", "Duplicates", "Estimate", "KeyCount", "OddItems", "Period", "PeriodScore"]
 
 
 class Estimate(NamedTuple):
@@ -58,6 +58,14 @@ class Period(NamedTuple):
     period: int
     length: int
     periodic: bool
+
+
+class PeriodScore(NamedTuple):
+    """How well a period fits: its distance, and that as a `share` of the symbols after the first round."""
+
+    period: int
+    distance: Estimate
+    share: float
 
 
 def _exactly(value: float) -> Estimate:
