@@ -112,7 +112,9 @@ def _of_pandas(column: Any) -> Batch:
         if not isinstance(categories, list):
             return categories.take(pa.array(codes, mask=codes < 0))
         return take([*categories, None], codes)  # code -1 is a missing value
-    return pa.array(values) if hasattr(values, "__arrow_array__") or hasattr(values, "tz") else list(values)
+    if _is_pandas(values, "DatetimeArray"):
+        return _of_numpy(values.tz_convert(None).to_numpy()).view(pa.timestamp(values.unit, "UTC"))
+    return pa.array(values) if hasattr(values, "__arrow_array__") else list(values)
 
 
 def _of_numpy(array: np.ndarray) -> Batch:

@@ -33,7 +33,7 @@ class LinearSketch(Sketch):
     """A subclass extends `_layout` and `_scatter`. If it has a `key_bytes` parameter, it can name keys."""
 
     __slots__ = ()
-    _counted = True
+    _counted = _signed = True
 
     def _layout(self) -> Mapping[int, Block]:
         width = cells_per_row(self._exact_limit())

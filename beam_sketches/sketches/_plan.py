@@ -41,7 +41,7 @@ class Plan:
         self.scheme = self.hasher.scheme
 
     def size(self, layout: Mapping[int, Block], exact_limit: int, table_limit: int) -> None:
-        largest = max(block.nbytes for block in layout.values())
+        largest = max((block.nbytes for block in layout.values()), default=0)
         if largest > _MAX_BLOCK_BYTES:
             given = ", ".join(f"{name}={value}" for name, value in self.parameters.items() if name != "seed")
             raise ValueError(

@@ -1,0 +1,84 @@
+"""CountSketch against exact sums."""
+
+import numpy as np
+import pytest
+
+from beam_sketches import IncompatibleSketchError
+from beam_sketches.sketches import CountSketch, _count
+from tests.support.flights import EXACT, flights_table
+from tests.support.statistics import assert_covers, assert_within
+
+N = 5000
+SHAPES = {
+    "flat": np.ones(N, np.int64),
+    "zipf": 10**6 // np.arange(1, N + 1),
+    "signed": np.random.default_rng(0).integers(-50, 50, N),
+    "one giant": np.append(2**45, np.ones(N - 1, np.int64)),
+    # One collision among the heavy keys errs by just over `error`: the case that Chebyshev's bound is for.
+    "39 heavy": np.append(np.full(39, 10**6), np.ones(N - 39, np.int64)),
+}
+
+
+def sketch_of(counts, **parameters):
+    sketch = CountSketch(**parameters)
+    sketch.update(np.arange(len(counts)), counts)
+    return sketch
+
+
+def dot(a, b):
+    return sum(x * y for x, y in zip(a.tolist(), b.tolist(), strict=True))
+
+
+def check_second_moment(counts):
+    estimates = [sketch_of(counts, error=0.05, seed=seed).second_moment() for seed in range(400)]
+    assert_covers(estimates, dot(counts, counts))
+    assert_within(estimates, dot(counts, counts), 0.05)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_second_moment(shape):
+    check_second_moment(SHAPES[shape])
+
+
+def test_the_check_catches_sizing_by_the_normal_approximation(monkeypatch):
+    deviations = _count._deviations
+    monkeypatch.setattr(_count, "_deviations", lambda confidence, smooth: deviations(confidence, True))
+    monkeypatch.setattr("beam_sketches.sketches._base._PLANS", {})
+    with pytest.raises(AssertionError):
+        check_second_moment(SHAPES["39 heavy"])
+
+
+@pytest.mark.parametrize(("left", "right"), [("flat", "flat"), ("zipf", "signed"), ("39 heavy", "zipf")])
+def test_inner_products_and_counts(left, right):
+    a, b = SHAPES[left], SHAPES[right]
+    pairs = [(sketch_of(a, error=0.1, seed=seed), sketch_of(b, error=0.1, seed=seed)) for seed in range(300)]
+    assert_covers([x.inner_product(y) for x, y in pairs], dot(a, b))
+    assert_covers([y.count(7) for _, y in pairs], b[7])
+    assert_covers([y.count("absent") for _, y in pairs], 0)
+
+
+def test_few_keys_give_exact_integers():
+    a, b = CountSketch(), CountSketch()
+    a.update(["x", "y"], [2**40 + 1, -3])
+    b.update(["x", "z"], [2**40 + 1, 5])
+    assert a.second_moment() == ((2**40 + 1) ** 2 + 9,) * 3 + (1.0, True)
+    assert a.inner_product(b).value == (2**40 + 1) ** 2
+    assert (a.count("y").value, a.count("z").value) == (-3, 0)
+    assert sketch_of(SHAPES["flat"]).inner_product(CountSketch()) == (0, 0, 0, 1.0, True)
+    with pytest.raises(IncompatibleSketchError, match=r"error: 0\.02 and 0\.1"):
+        a.inner_product(CountSketch(0.1))
+
+
+@pytest.mark.parametrize("column", EXACT)
+def test_flights(column):
+    values, counts = flights_table()[column].value_counts().flatten()
+    sketches = [CountSketch(seed=seed) for seed in range(50)]
+    for sketch in sketches:
+        sketch.update(values, counts)
+    assert_covers([sketch.second_moment() for sketch in sketches], EXACT[column][1])
+
+
+@pytest.mark.slow
+def test_millions_of_keys():
+    counts = np.ones(2_000_000, np.int64)
+    assert_covers([sketch_of(counts, seed=seed).second_moment() for seed in range(200)], len(counts))

@@ -1,0 +1,34 @@
+"""Every kind of sketch, small enough for a few thousand keys to reach its counters, and what to ask of it.
+
+The law suite and the golden files run over this list. A test fails if a kind is missing from it.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from beam_sketches import sketches
+
+
+class Entry(NamedTuple):
+    name: str
+    # Takes `seed=`.
+    make: Callable[..., Any]
+    # Gives a comparable answer, and does not raise on any state.
+    ask: Callable[[Any], Any]
+    # False if the sketch flips coins, so that its state depends on the route.
+    repeatable: bool = True
+
+
+def _of(kind, **parameters):
+    return lambda **more: kind(**parameters, **more)
+
+
+CATALOGUE = [
+    Entry("distinct", _of(sketches.DistinctSketch, error=0.05), lambda s: s.estimate()),
+    Entry("net_distinct", _of(sketches.NetDistinctSketch, error=0.15), lambda s: s.estimate()),
+    Entry("count", _of(sketches.CountSketch, error=0.2), lambda s: (s.second_moment(), s.count(1))),
+    Entry("recovery", _of(sketches.RecoverySketch, capacity=100), lambda s: repr(s.recover())),
+    Entry("recovery_named", _of(sketches.RecoverySketch, capacity=100, key_bytes=64), lambda s: repr(s.recover())),
+    Entry("approximate_counter", _of(sketches.ApproximateCounter, error=0.1), lambda s: s.estimate(), False),
+    Entry("random_distinct", _of(sketches.RandomDistinctSketch), lambda s: (s.looks_uniform(), s.estimate())),
+]
