@@ -1,0 +1,93 @@
+"""What every command shares, run as a user would run it."""
+
+import contextlib
+import json
+import os
+import pkgutil
+import pty
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import beam_sketches
+from beam_sketches.cli import _commands, _tables
+from tests.cli.running import refusal, run
+from tests.support.flights import flights_path
+
+COMMAND = [sys.executable, "-m", "beam_sketches"]
+NAMES = [module.name for module in pkgutil.iter_modules(_commands.__path__) if module.name[0] != "_"]
+
+
+def test_help_and_argument_errors_load_nothing_heavy():
+    calls = [
+        ["--help"],
+        ["--version"],
+        [],
+        *([name, flag] for name in NAMES for flag in ("--help", "--bogus")),
+    ]
+    script = (
+        "import sys; from beam_sketches.cli import main\n"
+        f"statuses = [main(call) for call in {calls}]\n"
+        "print(statuses, {'apache_beam', 'numpy', 'pyarrow'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert done.stdout.endswith(f"{[0, 0, 2, *[0, 2] * len(NAMES)]} set()\n")
+    assert f"beam-sketches {beam_sketches.__version__}\n" in done.stdout
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_help_has_examples(name):
+    assert f"beam-sketches {name} " in run(name, "--help").out.partition("examples:")[2]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--colum", "a"], "did you mean --column?"),
+        (["--error", "2"], "--error: must be above 0 and below 1"),
+        (["--delimiter", "::"], "one ASCII character"),
+        (["--direct_num_workers", "many"], "invalid int value"),
+        (["--runner=DataflowRunner", "-"], "remote workers"),
+        (["--save", "."], "regular file"),
+        ([], "no-such.csv: no such file"),
+    ],
+)
+def test_errors_take_one_line(words, cause):
+    assert cause in refusal("profile", *words, "no-such.csv")
+
+
+def test_standard_input_with_beams_options_and_no_noise():
+    words = ["profile", "--runner", "DirectRunner", "-", "--json", "--direct_num_workers=2"]
+    done = subprocess.run([*COMMAND, *words], input=b"a;b\n1;2\n1;3\n", capture_output=True, timeout=300)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert json.loads(done.stdout)["columns"]["b"]["distinct"]["value"] == 2
+
+
+def test_progress_bar_then_ctrl_c(tmp_path):
+    ours, theirs = pty.openpty()
+    words = ["profile", *[flights_path()] * 50, "--workers", "1", "--save", tmp_path / "out"]
+    with subprocess.Popen(
+        [*COMMAND, *words], stderr=theirs, env={**os.environ, "TMPDIR": str(tmp_path)}
+    ) as child:
+        os.close(theirs)
+        shown = b""
+        while b"%" not in shown:
+            shown += os.read(ours, 1000)
+        child.send_signal(signal.SIGINT)
+        with contextlib.suppress(OSError):
+            while more := os.read(ours, 1000):
+                shown += more
+    os.close(ours)
+    assert child.returncode == 130 and shown.endswith(b"beam-sketches: interrupted\r\n")
+    assert b"Traceback" not in shown and not list(tmp_path.iterdir())
+
+
+def test_tables_align_wide_letters_and_numbers():
+    assert _tables.table(["key", "n"], [("東京", 1000), ("e\u0301\n", 2)]).split("\n") == [
+        "key       n",
+        "----  -----",
+        "東京  1,000",
+        "e\u0301\\n       2",
+    ]
