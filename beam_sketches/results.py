@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-__all__ = ["Difference", "Duplicates", "Estimate", "KeyCount", "OddItems", "Period", "PeriodScore"]
+__all__ = ["Change", "Difference", "Duplicates", "Estimate", "KeyCount", "OddItems", "Period", "PeriodScore"]
 
 
 class Estimate(NamedTuple):
@@ -28,6 +28,13 @@ class KeyCount(NamedTuple):
     count: int  # type: ignore[assignment]
 
 
+class Change(NamedTuple):
+    """Two differing rows that share their id."""
+
+    left: Any
+    right: Any
+
+
 class Difference(NamedTuple):
     """What two collections do not share. Unless `complete`, the lists are a uniform sample of it."""
 
@@ -35,6 +42,7 @@ class Difference(NamedTuple):
     only_right: list[KeyCount]
     complete: bool
     size: Estimate
+    changed: list[Change] = []  # noqa: RUF012
 
 
 class Duplicates(NamedTuple):

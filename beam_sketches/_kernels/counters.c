@@ -1,6 +1,7 @@
 /* Scatters records into counters. Twins and contracts: counters.py. */
 #include "common.h"
 
+#define CELL_ROWS 5
 #define MAX_WIDTH 0xFFFFFFFFLL
 
 typedef struct {
@@ -82,17 +83,23 @@ KERNEL(scatter_signed) {
 
 VECTORISED(level_loop, (u32 *cells, const u32 *moduli, u64 levels, u64 width, Records records, u64 stream),
            (cells, moduli, levels, width, records, stream)) {
-    u64 ids[BLOCK], counts[BLOCK], hashes[BLOCK];
+    u64 ids[BLOCK], counts[BLOCK], buckets[BLOCK], places[BLOCK], terms[BLOCK];
     for (Size start = 0; start < records.n; start += BLOCK) {
         Size n = unpack(records, start, ids, counts);
-        for (Size i = 0; i < n; i++) hashes[i] = draw(ids[i], stream);
+        u64 weighted = 0;
         for (Size i = 0; i < n; i++) {
-            u64 bucket = bucket_of(hashes[i], width), level = __builtin_clzll(ids[i] | 1);
-            u32 modulus = moduli[bucket], term = (hashes[i] & 0x3FFFFFFF) + 1;
-            if (counts[i] + 1 <= 2 && counts[i]) term = counts[i] == 1 ? term : modulus - term;
-            else if (modulus) term = (u64)((i64)counts[i] % modulus + modulus) * term % modulus;
-            u32 *cell = cells + MIN(level, levels - 1) * width + bucket, sum = *cell + term;
-            *cell = MIN(sum, sum - modulus);
+            u64 hash = draw(ids[i], stream), level = __builtin_clzll(ids[i] | 1);
+            buckets[i] = bucket_of(hash, width), terms[i] = (hash & 0x3FFFFFFF) + 1;
+            places[i] = MIN(level, levels - 1) * width + buckets[i];
+            weighted |= counts[i] ^ 1;
+        }
+        for (Size i = 0; weighted && i < n; i++) {
+            i64 modulus = moduli[buckets[i]], count = counts[i];
+            if (modulus) terms[i] = (u64)(count % modulus + modulus) * terms[i] % modulus;
+        }
+        for (Size i = 0; i < n; i++) {
+            u32 sum = cells[places[i]] + terms[i];
+            cells[places[i]] = MIN(sum, sum - moduli[buckets[i]]);
         }
     }
 }
@@ -112,13 +119,16 @@ KERNEL(scatter_residues) {
     Py_RETURN_NONE;
 }
 
+typedef u64 Pair __attribute__((vector_size(16), aligned(8), may_alias));
+
 INLINE u64 times(u64 value, u64 count) {
     return count == 1 ? value : field_product(value, field_of((i64)count % (i64)PRIME));
 }
 
-VECTORISED(cell_loop, (void *tallies, int wide, u64 *sums, u64 rows, u64 width, Records records, u64 *places),
-           (tallies, wide, sums, rows, width, records, places)) {
-    u64 ids[BLOCK], counts[BLOCK], terms[BLOCK][2], lanes = records.width;
+VECTORISED(cell_loop, (void *tallies, int wide, u64 *sums, u64 width, Records records),
+           (tallies, wide, sums, width, records)) {
+    const u64 rows = CELL_ROWS, lanes = records.width;
+    u64 ids[BLOCK], counts[BLOCK], terms[BLOCK][2], places[CELL_ROWS * BLOCK];
     for (Size start = 0; start < records.n; start += BLOCK) {
         Size n = unpack(records, start, ids, counts);
         u64 weighted = 0;
@@ -129,14 +139,17 @@ VECTORISED(cell_loop, (void *tallies, int wide, u64 *sums, u64 rows, u64 width, 
         if (weighted)
             for (Size i = 0; i < n; i++)
                 terms[i][0] = times(terms[i][0], counts[i]), terms[i][1] = times(terms[i][1], counts[i]);
-        for (u64 row = 0; row < rows; row++) {
-            u64 *at = places + row * BLOCK;
-            for (Size i = 0; i < n; i++) at[i] = row * width + bucket_of(draw(ids[i], row), width);
-            add_at(tallies, wide, at, counts, n);
-            for (Size i = 0; i < n; i++) {
-                u64 *cell = sums + at[i] * lanes;
-                u64 low = field_sum(cell[0], terms[i][0]), high = field_sum(cell[1], terms[i][1]);
-                cell[0] = low, cell[1] = high;
+        for (u64 row = 0; row < rows; row++)
+            for (Size i = 0; i < n; i++) places[row * BLOCK + i] = row * width + bucket_of(draw(ids[i], row), width);
+        /* Key by key rather than row by row: a small row would meet its own last stores too soon. */
+        for (Size i = 0; i < n; i++) {
+            Pair term = *(Pair *)terms[i] - PRIME;
+            u64 count = counts[i];
+            for (u64 row = 0; row < rows; row++) {
+                u64 place = places[row * BLOCK + i];
+                Pair *cell = (Pair *)(sums + place * lanes), excess = *cell + term;
+                *cell = excess + (-(excess >> 63) & PRIME);
+                add_at(tallies, wide, &place, &count, 1);
             }
         }
         for (Size i = 0; i < n && lanes > 2; i++)
@@ -153,17 +166,16 @@ VECTORISED(cell_loop, (void *tallies, int wide, u64 *sums, u64 rows, u64 width, 
 KERNEL(scatter_cells) {
     PyObject *tallies_object, *sums_object, *records_object;
     Records records;
-    u64 places[8 * BLOCK];
     ARRAY(tallies); ARRAY(sums); ARRAY(view);
     if (!PyArg_ParseTuple(args, "OOO", &tallies_object, &sums_object, &records_object) ||
         !borrow(tallies_object, &tallies, "tallies", I32 | I64 | WRITABLE, 2) ||
         !borrow(sums_object, &sums, "sums", U64 | WRITABLE, 3) || !borrow_records(records_object, &view, &records))
         return NULL;
     Size rows = tallies.shape[0], width = tallies.shape[1];
-    REQUIRE(rows <= 7 && width >= 1 && width <= MAX_WIDTH, "tallies must have up to 7 rows of 1 to 2^32 - 1 cells");
+    REQUIRE(rows == CELL_ROWS && width >= 1 && width <= MAX_WIDTH, "tallies must have 5 rows of 1 to 2^32 - 1 cells");
     REQUIRE(sums.shape[0] == rows && sums.shape[1] == width && sums.shape[2] == records.width,
             "sums must have a lane for each word of a record in each cell");
-    WITHOUT_GIL(records.n, cell_loop(tallies.buf, tallies.itemsize == 8, sums.buf, rows, width, records, places));
+    WITHOUT_GIL(records.n, cell_loop(tallies.buf, tallies.itemsize == 8, sums.buf, width, records));
     Py_RETURN_NONE;
 }
 

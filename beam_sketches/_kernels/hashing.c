@@ -69,10 +69,12 @@ VECTORISED(span_loop, (Spans s, u64 *out, Size n, int *valid), (s, out, n, valid
             }
         }
         for (Size i = 0; i < count; i++) {
-            u64 length = edges[i + 1] - edges[i];
-            u64 keep = ~(~0ULL << (length & 7) * 8), past_low = -(length >> 3 & 1);
-            Hash h = murmur_finish((Hash){first[i], second[i]}, low[i] & (keep | past_low), high[i] & keep & past_low,
-                                   length);
+            u64 length = edges[i + 1] - edges[i], past_low = -(length >> 3 & 1);
+            /* Of the word in which the key ends, only its own bytes are kept. */
+            u64 last = (low[i] & ~past_low) | (high[i] & past_low), bits = (length & 7) * 8;
+            last -= last >> bits << bits;
+            Hash h = murmur_finish((Hash){first[i], second[i]}, (low[i] & past_low) | (last & ~past_low),
+                                   last & past_low, length);
             first[i] = h.first, second[i] = h.second;
         }
         if (s.coupons) for (Size i = 0; i < count; i++) out[start + i] = coupon((Hash){first[i], second[i]});

@@ -6,7 +6,7 @@ from .dispatch import kernel
 
 
 @kernel
-def net_records(log: bytes | bytearray, width: int) -> bytearray:
+def net_records(log: bytes | bytearray | memoryview, width: int) -> bytearray:
     """One record for each id, ascending, with its counts summed. Those that sum to zero are dropped."""
     records = np.frombuffer(bytes(log), np.uint64).reshape(-1, width)
     _, firsts, position = np.unique(records[:, 0], return_index=True, return_inverse=True)

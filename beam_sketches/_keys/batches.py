@@ -74,6 +74,28 @@ def select(table: Any, names: str | Sequence[str]) -> Batch:
     return as_batch(table[names])
 
 
+def tallied(batch: Batch) -> tuple[Batch, np.ndarray] | None:
+    """A dictionary-encoded batch as the values that it uses and how often, where that is much shorter."""
+    chunks = batch.chunks if isinstance(batch, pa.ChunkedArray) else [batch]
+    if not chunks or not isinstance(chunks[0], pa.DictionaryArray):
+        return None
+    if 4 * sum(len(chunk.dictionary) + 256 for chunk in chunks) > len(batch):
+        return None
+    values, counts = [], []
+    for chunk in chunks:
+        size, step = len(chunk.dictionary), max(65_536, len(chunk.dictionary))
+        codes = (chunk.indices.drop_null() if chunk.indices.null_count else chunk.indices).to_numpy()
+        tally = np.zeros(size, np.int64)
+        for start in range(0, len(codes), step):
+            tally += np.bincount(codes[start : start + step].astype(np.intp), minlength=size)
+        used = np.flatnonzero(tally)
+        nulls = [chunk.indices.null_count] if chunk.indices.null_count else []
+        values.append(pa.DictionaryArray.from_arrays(used, chunk.dictionary))
+        values.append(pa.DictionaryArray.from_arrays(pa.nulls(len(nulls), pa.int64()), chunk.dictionary))
+        counts += [tally[used], np.array(nulls, np.int64)]
+    return pa.chunked_array(values), np.concatenate(counts)
+
+
 def take(batch: Batch, rows: np.ndarray) -> Batch:
     if isinstance(batch, list):
         return [batch[row] for row in rows.tolist()]

@@ -13,6 +13,7 @@ from .._kernels.dispatch import Words
 from .._kernels.objects import record_of
 from .._kernels.records import record_mass
 from .._keys import Batch, as_batch
+from .._keys.batches import tallied
 from .._keys.weights import COUNT_LIMIT, as_weight, as_weights, mass_of
 from ..errors import CorruptSketchError, IncompatibleSketchError
 from . import _format
@@ -86,7 +87,10 @@ class Sketch(State):
         if isinstance(keys, Iterator) and not hasattr(keys, "__arrow_c_stream__"):
             return self._merge(self._of_iterator(keys, weights))
         batch = as_batch(keys)
-        counts = None if weights is None else self._weights(weights, len(batch))
+        if weights is None:
+            batch, counts = tallied(batch) or (batch, None)
+        else:
+            counts = self._weights(weights, len(batch))
         blocks: Iterable[Words] = self._plan.records(batch, counts)
         if self._plan.key_bytes is not None or not _all_or_nothing(batch):
             blocks = list(blocks)

@@ -92,6 +92,8 @@ class State:
             for records in blocks:
                 if sketch._blocks is not None and records.nbytes >= _FIRST_LOG_BYTES:
                     sketch._scatter(records)
+                elif records.nbytes > _BUFFER_BYTES:  # netted where they lie, since few may be left to copy
+                    sketch._append(net_records(np.ascontiguousarray(records).data, sketch._plan.width))
                 else:
                     sketch._append(records.tobytes())
 

@@ -161,6 +161,16 @@ def test_every_kind_of_batch_agrees(entry):
         assert sketch == expected
 
 
+@over(REPEATABLE)
+def test_a_dictionary_array_is_counted_like_its_values(entry):
+    codes = pa.array([None if i % 11 == 0 else i * i % 400 for i in range(9000)], pa.int16())
+    array = pa.DictionaryArray.from_arrays(codes, [f"k{i}" for i in range(400)] + ["unused" * 50, None])
+    encoded, plain = entry.make(), entry.make()
+    encoded.update(pa.chunked_array([array[5:], array[:5]]))
+    plain.update(array.to_pylist())
+    assert encoded == plain
+
+
 @over(CATALOGUE)
 def test_small_is_cheap(entry):
     sketch = sketch_of(entry, [(1, 1), (2, 1), (3, 1)])

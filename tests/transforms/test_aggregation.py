@@ -132,10 +132,8 @@ def test_empty_inputs():
             | "w" >> bs.CountDistinct.Globally(),
         }
 
-    zero = [exactly(0)]
-    assert run(build) == dict(
-        count=zero, join=zero, sketch=[CountSketch(0.1)], merged=[], keyed=[], windowed=[]
-    )
+    zeros = {"count": [exactly(0)], "join": [exactly(0)], "sketch": [CountSketch(0.1)]}
+    assert run(build) == {**zeros, "merged": [], "keyed": [], "windowed": []}
 
 
 EVENTS = [(time, f"g{time % 2}", time * time % 11) for time in [*range(22), 40, 41, 47]]
@@ -186,7 +184,9 @@ def spans_of(windows, time, times):
 
 def test_the_timestamp_combiner_is_honoured():
     def build(pipeline):
-        earliest = beam.WindowInto(window.FixedWindows(10), timestamp_combiner="OUTPUT_AT_EARLIEST")
+        earliest = beam.WindowInto(
+            window.FixedWindows(10), timestamp_combiner=window.TimestampCombiner.OUTPUT_AT_EARLIEST
+        )
         return (
             source(pipeline, [window.TimestampedValue(t, t) for t in (7, 3)])
             | earliest
