@@ -1,6 +1,7 @@
 """The sketches. Importing them does not load Beam."""
 
 from .._keys import KeyId
+from . import _difference, _id_range, _parity  # noqa: F401
 from ._base import Sketch, from_bytes
 from ._count import CountSketch
 from ._distinct import DistinctSketch

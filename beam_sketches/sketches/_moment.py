@@ -1,0 +1,161 @@
+"""MomentSketch: Indyk and Woodruff's estimator of every frequency moment, on the level sketch."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from .. import _checks
+from .._kernels.dispatch import Words
+from ..results import Estimate, KeyCount
+from ._level_sums import LevelSums, Sums
+from ._levels import MAX_BYTES, Decoded, LevelSketch, Shape
+from ._linear import checked_key_bytes
+from ._moment_answers import Answers, TooSmallError
+from ._occupancy import normal_quantile
+
+DEFAULT_ERROR = 0.05
+# Beyond this, a moment is the largest count in all but name.
+MAX_K = 1e6
+
+# Enough for F_4 of a million equal counts to have narrow bounds at the default error.
+_SPLITS = 13
+# The levels that decode whole hold at least 2.4 keys for each bucket of a row.
+_WIDTH, _LEAST_WIDTH = 0.46, 64
+
+
+class MomentSketch(LevelSketch, kind=10):
+    """Estimates any frequency moment, the entropy and the heavy hitters of the net counts.
+
+    Above k = 2 one key can hide among many and still carry the moment. `max_keys`, the most keys expected,
+    makes room to see such a key for every k up to `max_k`. Without it the bounds widen instead.
+    """
+
+    __slots__ = ()
+    error: float
+    confidence: float
+    max_keys: int | None
+    max_k: float
+
+    def __init__(
+        self,
+        error: float = DEFAULT_ERROR,
+        *,
+        confidence: float = _checks.DEFAULT_CONFIDENCE,
+        max_keys: int | None = None,
+        max_k: float = 4,
+        key_bytes: int | None = None,
+        seed: int = _checks.DEFAULT_SEED,
+    ) -> None:
+        super().__init__(
+            error=_checks.fraction("error", error),
+            confidence=_checks.confidence(confidence),
+            max_keys=None if max_keys is None else _checks.integer("max_keys", max_keys, 1, 2**62),
+            max_k=_checks.real("max_k", max_k, 2, MAX_K),
+            key_bytes=checked_key_bytes(key_bytes),
+            seed=_checks.seed(seed),
+        )
+
+    def _exact_limit(self) -> int:
+        return 4096
+
+    def _shape(self) -> Shape:
+        precision = min(normal_quantile(self.confidence) / self.error, 1e9) ** 2
+        width = max(math.floor(precision * _WIDTH), _LEAST_WIDTH)
+        if self.max_keys is None or self.max_k == 2:
+            return Shape(width, _SPLITS)
+        # Among n ones, a key that is `error` of F_k must be found, and one that is most of it measured.
+        k = self.max_k
+        to_find, to_measure = 7 / self.error ** (2 / k), precision * (0.6 * k) ** 2 / 192
+        buckets = self.max_keys ** (1 - 2 / k) * max(to_find, to_measure)
+        # Wider rows would cost memory at every level, and more splits cost it only where the crowd is.
+        splits = min(max(math.ceil(buckets / width), _SPLITS), 256)
+        return Shape(max(width, math.ceil(buckets / splits)), splits)
+
+    def moment(self, k: float) -> Estimate:
+        """F_k: the sum of |count|^k over the keys whose net count is not zero, for any k from 0."""
+        return self._answers().moment(checked_k(k))
+
+    def norm(self, p: float) -> Estimate:
+        """The p-th root of F_p. At 0 it is the number of keys, and at infinity the largest count."""
+        return self._answers().norm(checked_norm(p))
+
+    def entropy(self) -> Estimate:
+        """Shannon's entropy, in bits, of the keys weighted by |count|."""
+        return self._answers().entropy()
+
+    def max_count(self) -> Estimate:
+        """The largest |count|. Its error is a share of the square root of F_2, not of the count."""
+        return self._answers().max_count()
+
+    def heavy_hitters(self, share: float, p: float = 1) -> list[KeyCount]:
+        """Every key with |count|^p at least `share` of F_p and none below half of that, largest first.
+
+        Raises ValueError, naming the `error` that would do, if this sketch is too small to tell.
+        """
+        return self._named(self._records(self._heavy(self._answers(), *checked_share(share, p))))
+
+    def _heavy(self, answers: Answers, share: float, p: float) -> np.ndarray:
+        try:
+            return answers.heavy(share, p)
+        except TooSmallError as small:
+            raise ValueError(
+                f"a sketch with error={self.error:g} is too small to list every key with share={share:g} of "
+                f"F_{p:g} in this data. {self._advice(small.growth)}"
+            ) from None
+
+    def _advice(self, growth: float) -> str:
+        width, splits = self._shape()
+        if self._full_bytes() * growth > MAX_BYTES:
+            return "No sketch within the limit of 4 GiB is large enough: raise the share, or count exactly"
+        error = error_for(width * splits * growth, self.confidence)
+        return f"That takes about error={error:.2g}, with {growth:,.0f} times the memory; or raise the share"
+
+    def _answers(self) -> Answers:
+        return self._remember("answers", self._first_answers)
+
+    def _first_answers(self) -> Answers:
+        if self._table() is not None:
+            return Answers(Sums(*self._known()), self.confidence)
+        return self._answers_from(self._decoded())
+
+    def _second_answers(self, counts: Mapping[int, int]) -> Answers:
+        """The answers once a second pass has counted some of the known keys exactly. `counts` is by id."""
+        if not counts or self._table() is not None:
+            return self._answers()
+        ids, measured = self._known()
+        true = np.array(list(map(counts.get, ids.tolist(), measured.tolist())), np.int64)
+        return self._answers_from(self._decoded().corrected(true))
+
+    def _uncertain_ids(self) -> Words:
+        """The known keys whose counts a second pass could improve."""
+        if self._table() is not None:
+            return np.empty(0, np.uint64)
+        found = self._decoded().found
+        return found.ids[found.deviations > 0]
+
+    def _answers_from(self, decoded: Decoded) -> Answers:
+        if not decoded.ceilings.any():
+            return Answers(Sums(decoded.found.ids, decoded.found.counts), self.confidence)
+        sums = LevelSums(decoded, self._shape(), self._total(), normal_quantile(self.confidence))
+        return Answers(sums, self.confidence)
+
+
+def error_for(buckets: float, confidence: float) -> float:
+    """The `error` at which the crowded levels have this many buckets to a row between them."""
+    return normal_quantile(confidence) * math.sqrt(_WIDTH * _SPLITS / buckets)
+
+
+def checked_k(k: object) -> float:
+    return _checks.real("k", k, 0, MAX_K)
+
+
+def checked_norm(p: object) -> float:
+    return math.inf if isinstance(p, float) and p == math.inf else _checks.real("p", p, 0, MAX_K)
+
+
+def checked_share(share: object, p: object) -> tuple[float, float]:
+    share, p = _checks.real("share", share, 0, 1), _checks.real("p", p, 0, MAX_K)
+    if not share or not p:
+        raise ValueError(f"{'p' if share else 'share'} must be above 0")
+    return share, p
