@@ -112,6 +112,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         metavar="TEXT",
         help="a cell that is missing, as empty ones are; repeatable",
     )
+    add("--trim", action="store_true", help="drop the spaces around each cell")
     add("--skip-bad-rows", action="store_true", help="count and skip ragged rows, bad JSON and bad weights")
     running = parser.add_argument_group(
         "running", "Beam's options pass through, such as --runner=DataflowRunner."

@@ -19,14 +19,14 @@ _STYLE = """
   :root { --ink: #e4e8ee; --soft: #9aa5b4; --rule: #39414d; --accent: #74a7f5 }
 }
 body { font: 14px/1.45 system-ui, sans-serif; color: var(--ink); max-width: 1320px; margin: auto; padding: 16px }
-h1, h2, th { overflow-wrap: anywhere }
+h1, h2, .key, .overview th { overflow-wrap: anywhere } th { white-space: nowrap }
 h1 { font-size: 22px } h2 { font-size: 16px; margin: 0 0 8px } a { color: var(--accent) }
 p, caption, thead, .bounds { color: var(--soft) }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 th, caption { text-align: left; font-weight: normal }
 td { text-align: right; white-space: nowrap; padding: 2px 0 2px 14px }
 .overview { overflow-x: auto; max-width: 900px } .overview tr { border-bottom: 1px solid var(--rule) }
-.overview th { min-width: 8em }
+.overview th { min-width: 8em; white-space: normal }
 main { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(400px, 100%), 1fr)); gap: 16px }
 main { margin-top: 24px }
 section { border: 1px solid var(--rule); border-radius: 8px; padding: 14px; min-width: 0 }

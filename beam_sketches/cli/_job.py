@@ -8,6 +8,7 @@ import shutil
 import sys
 import tempfile
 import uuid
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack, nullcontext, redirect_stderr, suppress
 from functools import partial
@@ -23,7 +24,7 @@ from ..io._dataset import Dataset
 from ..io._options import Options
 from ..io._read import METRICS_NAMESPACE, ReadDataset
 from ..io._sketch_files import write_keyed
-from ..io._source import LEGACY_BLOCKS, SKIPPED_ROWS
+from ..io._source import LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS
 from . import _output, _progress
 from ._collect import Collected
 
@@ -92,6 +93,7 @@ class Job:
             quotes=not args.no_quotes,
             decimal=args.decimal,
             null_values=("", *args.null_value),
+            trim=args.trim,
             skip_bad_rows=args.skip_bad_rows,
         )
         files = self.find(paths)
@@ -180,15 +182,16 @@ class Job:
 
     def _note_counters(self, result: Any) -> None:
         counters = result.metrics().query(MetricsFilter().with_namespace(METRICS_NAMESPACE))["counters"]
-        skipped, legacy = (
-            sum(counter.result for counter in counters if counter.key.metric.name == name)
-            for name in (SKIPPED_ROWS, LEGACY_BLOCKS)
-        )
-        self.skipped_rows += skipped
-        if skipped:
+        counts: Counter[str] = Counter()
+        for counter in counters:
+            counts[counter.key.metric.name] += counter.result
+        if skipped := counts[SKIPPED_ROWS]:
+            self.skipped_rows += skipped
             self.notes.append(f"skipped {skipped:,} bad row{'s' * (skipped > 1)}")
-        if legacy:
+        if counts[LEGACY_BLOCKS]:
             self.notes.append("text that is not UTF-8 was read as Windows-1252; --encoding overrides")
+        if counts[TOTAL_ROWS]:
+            self.notes.append("a file's last row looks like a row of totals, and was read as data")
 
     def write(self, path: str, data: bytes) -> None:
         with _atomic.writing(path, self._args.force) as stream:

@@ -62,7 +62,7 @@ def with_margin(answer: Estimate) -> str:
     below, above = answer.value - answer.lower, answer.upper - answer.value
     if not answer.value or max(below, above) > 0.15 * answer.value:
         return _tables.estimate(answer)
-    return f"{_tables.number(answer.value)} ±{max(below, above) / answer.value:.1%}"
+    return f"{_tables.number(answer.value)} ±{max(0.001, max(below, above) / answer.value):.1%}"
 
 
 def bits(entropy: Estimate) -> str:

@@ -1,7 +1,6 @@
 """Stored sketches of any kind: combining them, and saying what they hold."""
 
 import argparse
-import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from ..io._files import File
 from ..io._sketch_files import is_keyed, read_keyed
 from ..results import Estimate, KeyCount
 from ..sketches._format import MAGIC
+from ..sketches._recovery import hashable
 from . import _column_sketches, _html, _profile_report, _tables
 from ._job import Job
 from ._output import Report
@@ -63,24 +63,10 @@ def _load(file: File) -> Stored:
             return data
     stored: dict[Any, bytes] = {}
     for key, data in read_keyed(file):
-        key = _hashable(key)
+        key = hashable(key)
         with _blaming(file.label):
             stored[key] = _sum(stored[key], data, False) if key in stored else data
     return stored
-
-
-class _DictKey(dict[Any, Any]):
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self.items()))
-
-
-def _hashable(key: Any) -> Any:
-    """The same key, fit for a dict."""
-    if isinstance(key, dict):
-        return _DictKey({name: _hashable(value) for name, value in key.items()})
-    if isinstance(key, tuple):
-        return tuple(map(_hashable, key))
-    return math.nan if isinstance(key, float) and math.isnan(key) else key
 
 
 def _combined(total: Stored, other: Stored, negate: bool) -> Stored:

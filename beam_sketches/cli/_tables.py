@@ -43,7 +43,7 @@ def is_key_id(value: Any) -> bool:
 
 def number(value: float, digits: int = 4) -> str:
     """Whole numbers in full with separators, unless huge; others to a few digits."""
-    if abs(value) >= (10**21 if isinstance(value, int) else 10**15):
+    if abs(value) >= (10**21 if isinstance(value, int) else 10**12):
         return f"{Decimal(value):.{digits - 1}e}".replace("e+", "e") if value != math.inf else "inf"
     if value == int(value) or abs(value) >= 10 ** (digits - 1):
         return f"{round(value):,}"

@@ -45,7 +45,9 @@ class Dataset:
             _columns.spelled_in(source, self.names, and_no_others=columns is None) for source in self.sources
         ]
         # `7` in one file and "7" in the next must not be two keys.
-        kinds = [[source.types.get(name) for name in own] for source, own in self._named_sources()]
+        kinds = [
+            [source.types.get(name, pa.string()) for name in own] for source, own in self._named_sources()
+        ]
         self._as_text = as_text or not all(source.typed for source in self.sources) or _disagree(kinds)
         self._null_values = options.null_values
         self._stored_as: dict[str, pa.DataType] = {}
@@ -105,6 +107,8 @@ class Dataset:
                 column = pc.if_else(pc.is_nan(column), None, column)  # as the text `NaN` is
             if source.typed and self._as_text and name not in self.integer_columns:
                 column = _spelling.as_text(column)
+            if source.options.trim and _spelling.is_text(column.type):
+                column = pc.utf8_trim_whitespace(_spelling.as_text(column))
             if nulls:
                 column = _with_nulls(column, nulls)
             if was_text and name in self._stored_as and name not in self.integer_columns:
@@ -135,7 +139,7 @@ class Dataset:
 
 def _disagree(kinds: list[list[pa.DataType]]) -> bool:
     """Whether some column is text in one file and not in another."""
-    return len({tuple("string" in str(kind) for kind in row) for row in kinds}) > 1
+    return len({tuple(_spelling.is_text(kind) for kind in row) for row in kinds}) > 1
 
 
 def _with_nulls(column: pa.ChunkedArray, nulls: list[str]) -> pa.ChunkedArray:

@@ -14,10 +14,12 @@ from . import _dialect
 from ._files import File
 from ._options import InputError, Options, excerpt, is_delimiter
 from ._quotes import Quotes
-from ._source import SKIPPED_ROWS, Batch, Piece, Tally
+from ._source import SKIPPED_ROWS, TOTAL_ROWS, Batch, Piece, Tally
 from ._text import Block, TextSource
 
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t]*(?:[\r\n]|$)', re.IGNORECASE)
+_BLANK_LINE_THEN_WORD = re.compile(rb'(?>\r\n?|\n){2,}"?[A-Za-z]')
+_TOTAL = re.compile(rb'(?i)\W*(grand |sub)?(totals?|sum|summe|gesamt)\b[ :"]*[^\w ]')
 
 
 class DelimitedSource(TextSource):
@@ -61,12 +63,19 @@ class DelimitedSource(TextSource):
             # A separator at the end of every row makes no column.
             while not any(any(row.cells[len(self.names) - 1 :]) for row in layout.rows):
                 self.names.pop()
+            has_gaps = not all(cells[1 : len(self.names)])
+            stands_apart = self._width == 1 and _BLANK_LINE_THEN_WORD.match(self.head())
+            if (has_gaps or stands_apart) and self.options.skip_lines is None:
+                header = excerpt(first.text.decode(errors="replace"))
+                self.notes.append(f"{self.file.label}: took {header} for the header; --skip-lines overrides")
 
     def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
         wanted = [self.names.index(name) for name in names]
         nameless = list(range(len(self.names), self._width))
         blank = b' \t"' + self.delimiter.encode()
+        last_line = b""
         for block in self.blocks(piece, tally):
+            last_line = b"".join(block.text[-4096:].rstrip(blank + b"\r\n").splitlines()[-1:]) or last_line
             table = self._parse(block, sorted({*wanted, *nameless}), tally)
             if (empty := _blank_rows(table)) is not None and table.num_columns < self._width:
                 empty = _blank_rows(self._parse(block, list(range(self._width)), Tally()))
@@ -80,6 +89,8 @@ class DelimitedSource(TextSource):
                     self.reject(tally, partial(place, row), cause, len(fits) - pc.sum(fits).as_py())
                     table = table.filter(fits)
             yield Batch([table[str(index)] for index in wanted], place)
+        if piece.stop in (None, self.file.size) and _TOTAL.match(last_line):
+            tally.counts[TOTAL_ROWS] += 1
 
     def _parse(self, block: Block, indexes: list[int], tally: Tally) -> pa.Table:
         ragged = []

@@ -69,7 +69,10 @@ def _layout(head: bytes, delimiter: str, options: Options) -> Layout:
     separator = delimiter.encode()
     quoted = re.compile(rb'(?:^|(?<=%s)) ?"(?:[^"]++|"")*+"' % re.escape(separator))
     rows = []
-    for offset, text in Quotes(head, delimiter if options.quotes else None).rows():
+    quotes = Quotes(head, delimiter if options.quotes else None)
+    for offset, text in quotes.rows():
+        if rows and offset + len(text) == len(head) and quotes.unclosed() is not None:
+            break  # the head ends inside this row
         if not text and head[offset - 1 : offset + 1] == b"\r\n":
             continue
         shape = quoted.sub(lambda cell: b"q" * (len(cell[0].strip()) > 2), text) if options.quotes else text

@@ -26,6 +26,7 @@ class Options:
     quotes: bool = True
     decimal: str | None = None
     null_values: tuple[str, ...] = ("",)
+    trim: bool = False
     skip_bad_rows: bool = False
 
     def __post_init__(self) -> None:

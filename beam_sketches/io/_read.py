@@ -44,12 +44,13 @@ class ReadFiles(beam.PTransform):
         quotes: bool = True,
         decimal: str | None = None,
         null_values: Iterable[str] = ("",),
+        trim: bool = False,
         skip_bad_rows: bool = False,
     ) -> None:
         super().__init__()
         nulls = tuple(_listed(null_values))
         self._options = Options(
-            format, encoding, delimiter, header, skip_lines, quotes, decimal, nulls, skip_bad_rows
+            format, encoding, delimiter, header, skip_lines, quotes, decimal, nulls, trim, skip_bad_rows
         )
         self._patterns = patterns(paths)
         self._columns = None if columns is None else _listed(columns)

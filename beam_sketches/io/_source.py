@@ -17,6 +17,7 @@ _STRIPED_BYTES = 1 << 20
 
 SKIPPED_ROWS = "skipped_rows"
 LEGACY_BLOCKS = "windows_1252_blocks"
+TOTAL_ROWS = "files_ending_in_a_total"
 
 
 class Piece(NamedTuple):

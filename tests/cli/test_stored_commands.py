@@ -3,8 +3,8 @@ import pytest
 
 from beam_sketches import sketches
 from beam_sketches.io._sketch_files import write_keyed
-from beam_sketches.sketches._base import _KINDS
 from tests.cli.running import refusal, run, run_json
+from tests.support.catalogue import CATALOGUE
 
 
 @pytest.fixture(scope="module")
@@ -80,6 +80,15 @@ def test_single_sketches(tmp_path):
     assert run_json("merge", distinct, distinct)["estimate"]["value"] == 2
     assert "only adds" in refusal("subtract", distinct, distinct)
     assert "differ in kind" in refusal("merge", a, distinct)
+
+
+@pytest.mark.parametrize("size", [3, 6000])
+@pytest.mark.parametrize("entry", CATALOGUE, ids=lambda entry: entry.name)
+def test_every_kind_is_shown(tmp_path, entry, size):
+    path = stored(tmp_path / "a", entry.make(), range(size))
+    shown = run_json("show", path)
+    assert shown.keys() > {"kind", "parameters"}
+    assert run("show", path).out.startswith(shown["kind"])
 
 
 def test_keyed_sketches_are_added_by_key(tmp_path):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from beam_sketches.io._source import LEGACY_BLOCKS, SKIPPED_ROWS, Tally
+from beam_sketches.io._source import LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS, Tally
 from tests.io.reading import dataset, read, refusal, rows_of
 
 CLEAN = "id,city,note\n007,Besançon,a b\n12345678901234567890,Köln,\n7,Köln,c\n"
@@ -75,7 +75,7 @@ def test_overrides(write):
     assert read(write("a b\n1,5 2\n"), delimiter=" ") == [{"a": "1,5", "b": "2"}]
     assert read(write("x,y\na,b\n1,2\n"), skip_lines=1) == [{"a": "1", "b": "2"}]
     assert read(write('a\tb\n"1\t"2"x\n', "t.tsv"), quotes=False) == [{"a": '"1', "b": '"2"x'}]
-    assert read(write("город\nТверь\n".encode("cp1251")), encoding="cp1251") == [{"город": "Тверь"}]
+    assert read(write("city\nПиджи\n".encode("cp1251")), encoding="cp1251") == [{"city": "Пиджи"}]
 
 
 def test_headers_that_look_odd_are_still_headers(write):
@@ -205,3 +205,22 @@ def test_wide_table(write):
     assert read(write(",".join(names) + "\n" + ",".join(names) + "\n")) == [
         dict(zip(names, names, strict=True))
     ]
+
+
+def test_trim(write):
+    assert read(write("a,b\n x ,\t\n"), trim=True) == [{"a": "x", "b": None}]
+
+
+@pytest.mark.parametrize(
+    "content", ["Place,,Sales\ncity,zip,n\nx,1,2\n", "Report\n\nid\n1\n", "Report\na,b\n1,2\n"]
+)
+def test_a_doubtful_header_is_noted(write, content):
+    [note] = dataset(write(content)).notes
+    assert "--skip-lines" in note
+    assert not dataset(write(content), skip_lines=1).notes and not dataset(write(CLEAN)).notes
+
+
+@pytest.mark.parametrize(("last", "noted"), [("Total,3", 1), ('"Grand total:",3', 1), ("Total Recall,3", 0)])
+def test_a_row_of_totals_is_noted(write, last, noted):
+    rows_of(dataset(write(f"a,b\nTotal,1\nx,2\n{last}\n,\n")), tally=(tally := Tally()))
+    assert tally.counts[TOTAL_ROWS] == noted

@@ -1,0 +1,138 @@
+"""Damages stored sketches and repairs their checksums. Each must be refused, or open and then work."""
+
+import faulthandler
+import random
+import struct
+import sys
+import time
+import traceback
+import tracemalloc
+import warnings
+import zlib
+from collections import Counter
+from contextlib import suppress
+
+import numpy as np
+
+from beam_sketches import CorruptSketchError
+from beam_sketches.sketches import from_bytes
+from tests.support.catalogue import CATALOGUE
+
+HANG_SECONDS = 60
+# Every sample is small, so opening a damaged one has no reason to take more.
+MOST_BYTES = 128 << 20
+EXTREMES = [
+    0,
+    1,
+    2,
+    63,
+    64,
+    65,
+    255,
+    2**15,
+    2**16 - 1,
+    2**24,
+    2**31 - 1,
+    2**31,
+    2**32 - 1,
+    2**60,
+    2**63,
+    2**64 - 1,
+]
+ODD_FLOATS = [0.0, -1.0, 1e-300, 1e-9, 1e-4, 1e-3, 0.999999, 1e300, float("inf"), float("nan")]
+
+
+def samples():
+    for entry in CATALOGUE:
+        for size in (0, 3, 90, 6000, 60_000):
+            sketch = entry.make(seed=1)
+            sketch.update([*range(size), *map(str, range(size // 3))])
+            yield entry, sketch
+
+
+def sealed(body):
+    return bytes(body) + zlib.crc32(body).to_bytes(4, "little")
+
+
+def damaged_bytes(sketch, rng):
+    body = bytearray(rng.choice([sketch.to_bytes, sketch._pack])()[:-4])
+    for _ in range(rng.choice([1, 1, 1, 2, 5])):
+        # Parameters and lengths are near the start.
+        at = rng.randrange(4, max(5, min(len(body), rng.choice([48, 96, len(body)]))))
+        size = rng.choice([1, 2, 4, 8])
+        edits = [
+            (size, rng.randbytes(size)),
+            (1, bytes(byte ^ 1 << rng.randrange(8) for byte in body[at : at + 1])),
+            (size, (rng.choice(EXTREMES) % 256**size).to_bytes(size, "little")),
+            (8, struct.pack("<d", rng.choice(ODD_FLOATS))),
+            rng.choice([(size, b""), (0, rng.randbytes(size)), (len(body), b""), (0, body[at:])]),
+        ]
+        length, replacement = rng.choice(edits)
+        body[at : at + length] = replacement
+    return sealed(body)
+
+
+def damaged_counters(sketch, rng):
+    """Random bytes seldom get past zstd, so change the counters before they are compressed."""
+    sketch = sketch.copy()
+    blocks = list((sketch._blocks or {}).values())
+    for values in rng.sample(blocks, min(len(blocks), rng.choice([1, 2, 50]))):
+        flat, generator = values.reshape(-1), np.random.default_rng(rng.getrandbits(32))
+        places = generator.integers(0, flat.size, rng.choice([1, 10, flat.size]))
+        noise = generator.integers(0, max(1, rng.choice(EXTREMES)), len(places), np.uint64)
+        flat[places] = rng.choice([noise, noise[:1], -noise]).astype(flat.dtype)
+    return sketch._pack()
+
+
+def attempt(entry, original, data):
+    tracemalloc.start()
+    try:
+        sketch = from_bytes(data)
+    except CorruptSketchError:
+        return "refused"
+    finally:
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < MOST_BYTES, f"opening {len(data)} bytes took {peak >> 20} MiB"
+    # Other parameters may make a legitimately huge sketch, whose queries may take what its layout needs.
+    if type(sketch) is type(original) and sketch._full_bytes() <= 4 * original._full_bytes():
+        with suppress(OverflowError):
+            entry.ask(sketch)
+            from_bytes((sketch + sketch).to_bytes())
+    return "opened"
+
+
+def fuzz(seed, more):
+    """Counts the outcomes while `more(cases)` holds, and returns them with one case of each fault."""
+    rng, outcomes, faults = random.Random(seed), Counter(), {}
+    originals = list(samples())
+    while more(outcomes.total()):
+        entry, sketch = rng.choice(originals)
+        data = (damaged_counters if rng.random() < 0.2 else damaged_bytes)(sketch, rng)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                outcomes[attempt(entry, sketch, data)] += 1
+        except Exception as error:
+            outcomes["faulty"] += 1
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            place = f"{entry.name}: {type(error).__name__} at {frame.filename}:{frame.lineno}"
+            faults.setdefault(place, f"{error}; case {outcomes.total()}; starts {data[:96].hex()}")
+    return outcomes, faults
+
+
+def main(seconds, seed):
+    deadline = time.monotonic() + seconds
+
+    def more(_):
+        faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
+        return time.monotonic() < deadline
+
+    outcomes, faults = fuzz(seed, more)
+    print(f"from_bytes, seed {seed}: {dict(outcomes)}")
+    for place, detail in faults.items():
+        print(f"  {place}: {detail}")
+    return 1 if faults or not outcomes else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(float(sys.argv[1]), int(sys.argv[2])))
