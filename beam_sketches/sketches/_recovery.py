@@ -1,5 +1,6 @@
 """Exact sparse recovery: the recovery table on its own, as large as asked."""
 
+import math
 from typing import Any
 
 from .. import _checks
@@ -17,7 +18,7 @@ class RecoverySketch(LinearSketch, kind=4):
         self, capacity: int, *, key_bytes: int | None = None, seed: int = _checks.DEFAULT_SEED
     ) -> None:
         super().__init__(
-            capacity=_checks.integer("capacity", capacity, 1, 2**32),
+            capacity=checked_capacity(capacity),
             key_bytes=checked_key_bytes(key_bytes),
             seed=_checks.seed(seed),
         )
@@ -28,4 +29,24 @@ class RecoverySketch(LinearSketch, kind=4):
     def recover(self) -> dict[Any, int] | None:
         """The non-zero net counts by key, or None when there are too many."""
         table = self._table()
-        return None if table is None else dict(self._named(table))
+        return None if table is None else {hashable(key): count for key, count in self._named(table)}
+
+
+def checked_capacity(capacity: Any) -> int:
+    return _checks.integer("capacity", capacity, 1, 2**32)
+
+
+class _FrozenDict(dict[Any, Any]):
+    """Equal to the plain dict with the same entries."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
+def hashable(key: Any) -> Any:
+    """The same key, fit for a dict. A NaN becomes `math.nan`, which a dict finds by identity."""
+    if isinstance(key, dict):
+        return _FrozenDict({hashable(name): hashable(value) for name, value in key.items()})
+    if isinstance(key, tuple):
+        return tuple(map(hashable, key))
+    return math.nan if isinstance(key, float) and math.isnan(key) else key

@@ -1,31 +1,29 @@
 """Turns the few ids in an answer back into the user's keys, with exact counts, by reading the input again."""
 
-import copy
-import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import apache_beam as beam
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from apache_beam.typehints.typehints import coerce_to_kv_type
 
-from .._kernels.objects import record_of
-from .._keys import as_list, hasher_for
-from .._keys.batches import take
-from .._keys.weights import as_weight, as_weights
+from .._kernels.dispatch import Words
 from ..results import KeyCount
+from ._chunks import Chunk, chunked, hashed
 from ._inputs import Inputs
 from ._partials import combine_groups, flatten, keyed
 
 Found = dict[int, KeyCount]
-_ID = struct.Struct("<Q")
+Finish = Callable[[Any, Found], Any]
 
 
 def can_look_again(windowing: Any) -> bool:
     """Each window must give one answer, which a side input can then carry back to that window's elements."""
-    once = type(windowing.triggerfn).__name__ == "DefaultTrigger" and not windowing.allowed_lateness.micros
+    trigger = windowing.triggerfn.to_runner_api(None)
+    ending = trigger.after_end_of_window
+    at_end = trigger.HasField("after_end_of_window") and not ending.HasField("early_firings")
+    once = (trigger.HasField("default") or at_end) and not windowing.allowed_lateness.micros
     return once and not windowing.windowfn.is_merging()
 
 
@@ -44,7 +42,7 @@ def second_look(
     sources: Sequence[Any],
     inputs: Inputs,
     seed: int,
-    finish: Callable[[Any, Found], Any],
+    finish: Finish,
     answer_type: Any,
     label: str = "Name",
 ) -> Any:
@@ -53,83 +51,83 @@ def second_look(
     `found` maps each of the ids that occurs in `sources` to its key and net count. A second source counts
     negatively.
     """
+    make = partial(hashed, seed)
+    chunks = [chunked(source, inputs, make, f"{label}.Chunk{side}") for side, source in enumerate(sources)]
+    return look_in_chunks(pending, chunks, finish, answer_type, label)
+
+
+def look_in_chunks(
+    pending: Any, sources: Sequence[Any], finish: Finish, answer_type: Any, label: str = "Name"
+) -> Any:
+    """`second_look` at input that is hashed already."""
     element_type = keyed(coerce_to_kv_type(pending.element_type).tuple_types[0], Any)
     wanted = beam.pvalue.AsDict(pending | f"{label}.Ids" >> beam.FlatMap(_wanted))
     parts = [pending | f"{label}.State" >> beam.Map(_state).with_output_types(element_type)]
     for side, source in enumerate(sources):
-        finder = (_FindInBatches if inputs.input_batched else _FindItems)(inputs, seed, -1 if side else 1)
-        parts.append(
-            source | f"{label}.Find{side}" >> beam.ParDo(finder, wanted).with_output_types(element_type)
-        )
+        find = beam.FlatMap(_find, -1 if side else 1, wanted).with_output_types(element_type)
+        parts.append(source | f"{label}.Find{side}" >> find)
     return combine_groups(flatten(parts, f"{label}.All"), _GatherFn(finish), answer_type, f"{label}.Gather")
 
 
-def _wanted(element: tuple[Any, Any]) -> list[tuple[Any, frozenset[int]]]:
+class _Wanted:
+    def __init__(self, ids: Any) -> None:
+        self._ids = np.sort(np.array(ids, np.uint64))
+        self._shift = 64 - len(self._ids).bit_length() - 4
+
+    @cached_property
+    def _prefixes(self) -> np.ndarray:
+        """Turns away most ids at a tenth of the cost of a search."""
+        prefixes = np.zeros(2 ** (64 - self._shift), bool)
+        prefixes[self._ids >> self._shift] = True
+        return prefixes
+
+    def rows_among(self, ids: Words) -> np.ndarray:
+        rows = np.flatnonzero(self._prefixes.take((ids >> self._shift).view(np.int64)))
+        return rows[self._ids.take(np.searchsorted(self._ids, ids[rows]), mode="clip") == ids[rows]]
+
+
+def _wanted(element: tuple[Any, Any]) -> list[tuple[Any, _Wanted]]:
     group, (ids, _) = element
-    return [(group, frozenset(map(int, ids)))] if len(ids) else []
+    return [(group, _Wanted(ids if isinstance(ids, np.ndarray) else list(map(int, ids))))] if len(ids) else []
 
 
 def _state(element: tuple[Any, Any]) -> tuple[Any, Any]:
     group, (_, state) = element
-    return group, (None, state, 0)
+    return group, {None: (state, 0)}
 
 
-class _FindItems(beam.DoFn):
-    def __init__(self, inputs: Inputs, seed: int, sign: int) -> None:
-        self._inputs, self._sign, self._hasher = inputs, sign, hasher_for(seed)
-        self._bare = inputs.plain and not inputs.per_key
-
-    def process(self, element: Any, wanted: Mapping[Any, frozenset[int]]) -> Iterable[Any]:
-        if self._bare:
-            group, item, weight = None, element, 1
-        else:
-            group, value = self._inputs.split(element)
-            item, weight = self._inputs.item(value)
-        ids = wanted.get(group)
-        if ids and (key_id := _ID.unpack_from(record_of(self._hasher.scheme, 2, item, 0))[0]) in ids:
-            return [(group, (key_id, item, self._sign * as_weight(weight)))]
-        return ()
-
-
-class _FindInBatches(_FindItems):
-    def process(self, element: Any, wanted: Mapping[Any, frozenset[int]]) -> Iterator[Any]:
-        for group, items, weights in self._inputs.batches(element):
-            if group not in wanted:
-                continue
-            ids = self._hasher(items)
-            sought = pa.array(np.fromiter(wanted[group], np.uint64))
-            rows = np.flatnonzero(pc.is_in(pa.array(ids), sought).to_numpy(zero_copy_only=False))
-            hits, firsts, position = np.unique(ids[rows], return_index=True, return_inverse=True)
-            counts = np.zeros(len(hits), np.int64)
-            np.add.at(counts, position, 1 if weights is None else as_weights(weights, len(items))[rows])
-            keys = as_list(take(items, rows[firsts]))
-            for hit in zip(hits.tolist(), keys, (self._sign * counts).tolist(), strict=True):
-                yield group, hit
+def _find(element: tuple[Any, Chunk], sign: int, wanted: Mapping[Any, _Wanted]) -> Iterator[Any]:
+    group, chunk = element
+    if group not in wanted or not len(rows := wanted[group].rows_among(chunk.ids)):
+        return
+    _, firsts, position = np.unique(chunk.ids[rows], return_index=True, return_inverse=True)
+    counts = np.zeros(len(rows), np.int64)
+    np.add.at(counts, firsts[position], sign * chunk.counts(rows))
+    firsts.sort()
+    keys_and_counts = zip(chunk.take(rows[firsts]), counts[firsts].tolist(), strict=True)
+    yield group, dict(zip(chunk.ids[rows[firsts]].tolist(), keys_and_counts, strict=True))
 
 
 class _GatherFn(beam.CombineFn):
-    """Sums `(id, key, count)` by id. The id None holds the state."""
+    """Sums dicts of `id: (key, count)`. The id None holds the state."""
 
-    def __init__(self, finish: Callable[[Any, Found], Any]) -> None:
+    def __init__(self, finish: Finish) -> None:
         super().__init__()
         self._finish = finish
 
     def create_accumulator(self) -> dict[Any, Any]:
         return {}
 
-    def add_input(self, found: Any, hit: Any) -> Any:
-        key_id, key, count = hit
-        if key_id in found:
-            found[key_id][1] += count
-        else:
-            found[key_id] = [key if key_id is None else copy.deepcopy(key), count]
+    def add_input(self, found: Any, hits: Any) -> Any:
+        for key_id, hit in hits.items():
+            before = found.get(key_id)
+            found[key_id] = hit if before is None else (before[0], before[1] + hit[1])
         return found
 
     def merge_accumulators(self, accumulators: Iterable[Any]) -> Any:
         found: dict[Any, Any] = {}
         for other in accumulators:
-            for key_id, (key, count) in other.items():
-                found.setdefault(key_id, [key, 0])[1] += count
+            self.add_input(found, other)
         return found
 
     def extract_output(self, found: Any) -> Any:

@@ -34,4 +34,7 @@ CATALOGUE = [
     Entry("moment", _of(sketches.MomentSketch, error=0.3), lambda s: (s.moment(3), s.entropy(), s.max_count())),
     Entry("sampler", _of(sketches.LpSampler, p=1, size=3), lambda s: repr(s.sample())),
     Entry("sampler_named", _of(sketches.LpSampler, p=0, key_bytes=64), lambda s: repr(s.sample())),
+    Entry("difference", _of(sketches._difference._DifferenceSketch, capacity=9), lambda s: s._difference()),
+    Entry("parity", _of(sketches._parity._ParitySketch, capacity=9, key_bytes=64), lambda s: s._odd_items()),
+    Entry("range", _of(sketches._id_range._RangeSketch, capacity=128), lambda s: repr(s._known())),
 ]

@@ -1,0 +1,142 @@
+"""The state of Diff: the differing rows if they are few, and otherwise their number and a sample."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._kernels.counters import scatter_cells, scatter_residues
+from .._kernels.dispatch import Words
+from .._kernels.field import PRIME
+from ..results import Change, Difference, Estimate, KeyCount, _exactly
+from ._blocks import Block, Integers, Residues
+from ._linear import FIRST_BLOCK, FIRST_STREAM, checked_key_bytes, counts_of
+from ._net_distinct import _primes
+from ._occupancy import cells_for, estimate_keys
+from ._ordering import in_order
+from ._recovery import checked_capacity
+from ._strata import ROWS, StrataSketch
+
+# Levels are laid out for 2^44 rows.
+_ROW_BITS = 44
+_WORD_BYTES = 7
+
+
+class _DifferenceSketch(StrataSketch, kind=20):
+    """`row_bytes` is Diff's `key_bytes`. `columns` tells apart sketches of tables with other columns.
+
+    If `paired`, a record's last word is the top 56 bits of the hash of the row's identifying columns.
+    """
+
+    __slots__ = ()
+    error: float
+    confidence: float
+    row_bytes: int | None
+    paired: bool
+    columns: int | None
+
+    def __init__(
+        self,
+        capacity: int,
+        *,
+        error: float = 0.05,
+        confidence: float = _checks.DEFAULT_CONFIDENCE,
+        row_bytes: int | None = None,
+        paired: bool = False,
+        columns: int | None = None,
+        seed: int = _checks.DEFAULT_SEED,
+    ) -> None:
+        row_bytes = checked_key_bytes(row_bytes)
+        # A plan gives records one word for `key_bytes=None`, and one more for every 7 bytes.
+        words = {"key_bytes": row_bytes and row_bytes + _WORD_BYTES * paired} if row_bytes or paired else {}
+        super().__init__(
+            capacity=checked_capacity(capacity),
+            error=_checks.fraction("error", error),
+            confidence=_checks.confidence(confidence),
+            row_bytes=row_bytes,
+            paired=bool(paired),
+            columns=None if columns is None else _checks.integer("columns", columns),
+            seed=_checks.seed(seed),
+            **words,
+        )
+
+    def _table_blocks(self, width: int) -> list[Block]:
+        sums = Residues(ROWS, width, self._plan.width, moduli=np.array([PRIME], np.uint64))
+        return [Integers(ROWS, width), sums]
+
+    def _add_to_table(self, first_block: int, records: Words) -> None:
+        scatter_cells(self._block(first_block), self._block(first_block + 1), records)
+
+    def _places(self, records: Words) -> Words:
+        return records[:, -1] << 8 if self.paired else records[:, 0]
+
+    def _labels(self, records: Words) -> Words:
+        return records[:, 2:-1] if self.paired else records[:, 2:]
+
+    def _layout(self) -> Mapping[int, Block]:
+        buckets = cells_for(self.error, self.confidence)
+        occupancy = Residues(max(2, _ROW_BITS - buckets.bit_length()), buckets, moduli=_primes())
+        return {**super()._layout(), FIRST_BLOCK: occupancy}
+
+    def _scatter(self, records: Words) -> None:
+        super()._scatter(records)
+        moduli = self._plan.layout[FIRST_BLOCK].moduli  # type: ignore[attr-defined]
+        scatter_residues(self._block(FIRST_BLOCK), moduli, records, FIRST_STREAM)
+
+    def _size(self) -> Estimate:
+        table = self._table()
+        if table is not None:
+            return _exactly(len(table))
+        cells = self._read(self._counters(), FIRST_BLOCK)
+        size = estimate_keys(np.count_nonzero(cells, axis=1).tolist(), cells.shape[1], self.confidence)
+        # Any fewer would have been listed.
+        least = self._exact_limit() + 1.0
+        return size._replace(
+            **{name: max(getattr(size, name), least) for name in ("value", "lower", "upper")}
+        )
+
+    def _draft(self) -> tuple[Words, "Draft"]:
+        """The ids of the rows to report, and what the state knows of them."""
+        records, complete = self._listed()
+        places = self._places(records).tolist() if self.paired else None
+        rows = map(KeyCount, self._keys(records), counts_of(records).tolist())
+        return records[:, 0], (
+            dict(zip(records[:, 0].tolist(), rows, strict=True)),
+            places,
+            complete,
+            self._size(),
+        )
+
+    def _difference(self) -> Difference:
+        return difference_from(self._draft()[1], {})
+
+    def _figures(self) -> dict[str, Any]:
+        return {"distinct_rows": self._size()}
+
+
+# Rows by id; their places, if rows are paired; whether those are all the rows; the size.
+Draft = tuple[dict[int, KeyCount], list[int] | None, bool, Estimate]
+
+
+def difference_from(draft: Draft, named: Mapping[int, KeyCount]) -> Difference:
+    """The answer, with rows from `named` in place of those that the state could not spell."""
+    by_id, places, complete, size = draft
+    rows = [KeyCount(named.get(row_id, row).key, row.count) for row_id, row in by_id.items()]
+    changed = []
+    if places is not None:
+        by_place = defaultdict(list)
+        for place, row in zip(places, rows, strict=True):
+            by_place[place].append(row)
+        rows = []
+        for group in by_place.values():
+            if sorted(row.count for row in group) == [-1, 1]:
+                changed.append(Change(*[row.key for row in sorted(group, key=itemgetter(1), reverse=True)]))
+            else:
+                rows += group
+    rows = in_order(rows, itemgetter(0))
+    only_left = [row for row in rows if row.count > 0]
+    only_right = [KeyCount(key, -count) for key, count in rows if count < 0]
+    return Difference(only_left, only_right, complete, size, in_order(changed, itemgetter(0)))

@@ -1,0 +1,285 @@
+"""Gathers elements into chunks and hashes them once, for transforms that go over their input more than once.
+
+A runner stores whatever crosses from one pass to the next. Stored as chunks, that is a few large values in
+place of an element a row, and a later pass reads the ids without decoding the rows.
+"""
+
+import copy
+import datetime as dt
+import pickle
+import struct
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import partial
+from itertools import groupby
+from typing import Any
+from uuid import UUID
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.internal import cloudpickle_pickler
+from apache_beam.transforms.window import GlobalWindow
+from apache_beam.utils.windowed_value import WindowedValue
+
+from .._kernels.dispatch import Words
+from .._keys import Batch, as_list, hasher_for
+from .._keys.batches import take
+from .._keys.hasher import blocks
+from .._keys.naming import labels_of
+from .._keys.weights import as_weights, mass_of
+from ..sketches import Sketch
+from ._aggregation import Aggregation
+from ._dead_letters import Check
+from ._inputs import Inputs
+from ._partials import group_type, keyed, may_preaggregate
+
+_FIRST_ROWS, _MOST_ROWS, _MOST_BYTES = 64, 16_384, 8 * 2**20
+# Rows are pickled this many at a time, so that finding one does not unpickle the rest.
+_PAGE = 256
+_IMMUTABLE = frozenset(
+    [str, int, bytes, float, bool, type(None), UUID, Decimal, dt.date, dt.datetime, dt.time]
+)
+_HEAD = struct.Struct("<Q?7x")
+
+
+class Chunk:
+    """Items with a word for each, and their weights (None for all ones). `items` is None if they are not needed."""
+
+    def __init__(self, ids: Words, weights: np.ndarray | None, items: Batch = None) -> None:
+        self.ids, self.weights = ids, weights
+        self._items = items
+        self._pages: memoryview | None = None
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def items(self) -> Batch:
+        return self._items if self._pages is None else self.take(np.arange(len(self)))
+
+    def take(self, rows: np.ndarray) -> list[Any]:
+        """The items at these ascending positions, as Python values."""
+        if self._pages is None:
+            return as_list(take(self._items, rows))
+        pages = pickle.loads(self._pages) if len(rows) else []
+        if not isinstance(pages, list):
+            return as_list(take(pages, rows))
+        found = []
+        for number, on_page in groupby(rows.tolist(), lambda row: row // _PAGE):
+            page = pickle.loads(pages[number])
+            found += [page[row % _PAGE] for row in on_page]
+        return found
+
+    def counts(self, rows: np.ndarray) -> np.ndarray:
+        return np.ones(len(rows), np.int64) if self.weights is None else self.weights[rows]
+
+    def to_bytes(self) -> bytes:
+        pages = self._pages
+        if pages is None:
+            items = self._items
+            if isinstance(items, list):
+                items = [_pickled(items[start : start + _PAGE]) for start in range(0, len(items), _PAGE)]
+            pages = _pickled(items)
+        columns = [self.ids] if self.weights is None else [self.ids, self.weights]
+        return b"".join([_HEAD.pack(len(self), len(columns) > 1), *map(np.ascontiguousarray, columns), pages])
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Chunk":
+        length, weighted = _HEAD.unpack_from(data)
+        columns = np.frombuffer(data, np.uint64, length * (1 + weighted), _HEAD.size)
+        chunk = cls(columns[:length], columns[length:].view(np.int64) if weighted else None)
+        chunk._pages = memoryview(data)[_HEAD.size + columns.nbytes :]
+        return chunk
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Chunk.from_bytes, (self.to_bytes(),)
+
+
+class ChunkCoder(beam.coders.Coder):
+    def encode(self, chunk: Chunk) -> bytes:
+        return chunk.to_bytes()
+
+    def decode(self, encoded: bytes) -> Chunk:
+        return Chunk.from_bytes(encoded)
+
+    def estimate_size(self, chunk: Chunk) -> int:
+        # Beam samples sizes for its metrics, and would otherwise encode to find out.
+        return int(chunk.ids.nbytes)
+
+    def to_type_hint(self) -> type:
+        return Chunk
+
+
+beam.coders.registry.register_coder(Chunk, ChunkCoder)
+
+# From items and their checked weights. It raises on an item that cannot be counted.
+MakeChunk = Callable[[Batch, np.ndarray | None], Chunk]
+# Adds a chunk to a sketch.
+Feed = Callable[[Any, Chunk], None]
+
+
+def ids_of(items: Batch, seed: int) -> Words:
+    parts = [hasher_for(seed)(block) for _, block in blocks(items)]
+    return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, np.uint64), *parts])
+
+
+def hashed(seed: int, items: Batch, weights: np.ndarray | None) -> Chunk:
+    return Chunk(ids_of(items, seed), weights, items)
+
+
+def chunked(pcoll: Any, inputs: Inputs, make: MakeChunk, label: str = "Chunk") -> Any:
+    """`(group, chunk)` pairs that hold the input. No chunk is empty."""
+    if inputs.input_batched or not may_preaggregate(pcoll.windowing):
+        chunker: beam.DoFn = _EachElement(inputs, make)
+    elif not pcoll.windowing.is_default():
+        chunker = _EachWindow(inputs, make)
+    else:
+        chunker = (_PlainItems if inputs.plain and not inputs.per_key else _GlobalWindow)(inputs, make)
+    return pcoll | label >> beam.ParDo(chunker).with_output_types(keyed(group_type(pcoll, inputs), Chunk))
+
+
+class ChunkedAggregation(Aggregation):
+    """A subclass says how to make a chunk and, if it has a sketch, how to add one to it."""
+
+    _make: MakeChunk
+    _feed: Feed | None = None
+
+    def _checker(self) -> Check:
+        return partial(check_chunks, self._inputs, self._make, self._feed, self._prototype)
+
+    def _chunk_inputs(self) -> Inputs:
+        """What makes the sketching steps take `(group, chunk)`."""
+        return _ChunkInputs(self._per_key, feed_chunk=self._feed)
+
+
+@dataclass(frozen=True)
+class _ChunkInputs(Inputs):
+    feed_chunk: Any = None
+
+    @property
+    def plain(self) -> bool:
+        return False
+
+    @property
+    def mixed(self) -> bool:
+        return True
+
+    def feed_mixed(self, sketch_of: Callable[[Any], Sketch], prototype: Sketch, element: Any) -> int:
+        group, chunk = element
+        self.feed_chunk(sketch_of(group), chunk)
+        return len(chunk)
+
+
+def check_chunks(inputs: Inputs, make: MakeChunk, feed: Feed | None, prototype: Any, element: Any) -> None:
+    for group, chunk in _chunks_of(inputs, make, element):
+        hash(group)
+        if feed is not None:
+            feed(prototype._blank(), chunk)
+
+
+def absorb(sketch: Sketch, chunk: Chunk, key_bytes: int | None, last_words: Words | None = None) -> None:
+    """Adds a hashed chunk to a sketch without hashing it again."""
+    records = np.zeros((len(chunk), sketch._plan.width), np.uint64)
+    records[:, 0], records[:, 1] = chunk.ids, 1 if chunk.weights is None else chunk.weights.view(np.uint64)
+    if key_bytes is not None:
+        labels = labels_of(chunk.items, chunk.ids, key_bytes)
+        records[:, 2 : 2 + labels.shape[1]] = labels
+    if last_words is not None:
+        records[:, -1] = last_words
+    sketch._absorb([records], len(chunk) if chunk.weights is None else mass_of(chunk.weights))
+
+
+def _chunks_of(inputs: Inputs, make: MakeChunk, element: Any) -> Iterator[tuple[Any, Chunk]]:
+    for group, items, weights in inputs.batches(element):
+        counts = None if weights is None else as_weights(weights, len(items))
+        if len(items):
+            yield group, make(items, counts)
+
+
+class _Chunker(beam.DoFn):
+    def __init__(self, inputs: Inputs, make: MakeChunk) -> None:
+        self._inputs, self._make = inputs, make
+        self._limit = _FIRST_ROWS
+
+    def start_bundle(self) -> None:
+        self._waiting: dict[Any, tuple[list[Any], list[Any]]] = defaultdict(lambda: ([], []))
+        self._rows = 0
+
+    def finish_bundle(self) -> Iterator[Any]:
+        return self._flush()
+
+    def _take(self, element: Any, window: Any) -> Iterator[Any] | None:
+        group, value = self._inputs.split(element)
+        item, weight = self._inputs.item(value)
+        items, weights = self._waiting[window, group]
+        items.append(item if type(item) in _IMMUTABLE else _snapshot(item))
+        weights.append(weight)
+        self._rows += 1
+        return self._flush() if self._rows >= self._limit else None
+
+    def _flush(self) -> Iterator[Any]:
+        waiting = self._waiting
+        self.start_bundle()
+        for number, ((window, group), (items, weights)) in enumerate(waiting.items()):
+            if items:
+                chunk = self._make(items, as_weights(weights, len(items)) if self._inputs.weighted else None)
+                if not number:  # rows may be of any width
+                    sample = items[:: 1 + len(items) // 8]
+                    self._limit = min(1 + _MOST_BYTES * len(sample) // len(_pickled(sample)), _MOST_ROWS)
+                window = window or GlobalWindow()
+                yield WindowedValue((group, chunk), window.max_timestamp(), (window,))
+
+
+class _EachElement(_Chunker):
+    def process(self, element: Any) -> Iterator[Any]:
+        return _chunks_of(self._inputs, self._make, element)
+
+
+class _EachWindow(_Chunker):
+    def process(self, element: Any, window: Any = beam.DoFn.WindowParam) -> Iterator[Any] | None:
+        return self._take(element, window)
+
+
+class _GlobalWindow(_Chunker):
+    def process(self, element: Any) -> Iterator[Any] | None:
+        return self._take(element, None)
+
+
+class _PlainItems(_Chunker):
+    def start_bundle(self) -> None:
+        super().start_bundle()
+        self._items = self._waiting[None, None][0]
+
+    def process(self, item: Any) -> Iterator[Any] | None:
+        items = self._items
+        items.append(item if type(item) in _IMMUTABLE else _snapshot(item))
+        return self._flush() if len(items) >= self._limit else None
+
+
+def _snapshot(item: Any) -> Any:
+    """A source is free to reuse a list or a dict, so one that has to wait is copied."""
+    kind = type(item)
+    try:
+        # What has a hash is taken not to change, and finding out is far quicker than a deep copy.
+        if kind is dict or kind is list:
+            hash(tuple(item.values() if kind is dict else item))
+            return item.copy()
+        hash(item)
+        return copy.copy(item) if kind is beam.Row else bytes(item) if kind is memoryview else item
+    except (TypeError, ValueError):
+        pass
+    if kind is dict:
+        return {name: _snapshot(value) for name, value in item.items()}
+    try:
+        return bytes(item) if kind is memoryview else copy.deepcopy(item)
+    except TypeError:  # not a key at all, which hashing will say better
+        return item
+
+
+def _pickled(value: Any) -> bytes:
+    try:
+        return pickle.dumps(value, 5)
+    except (pickle.PicklingError, AttributeError):  # a NamedTuple that was defined inside a function
+        return bytes(cloudpickle_pickler.cloudpickle.dumps(value))

@@ -1,0 +1,93 @@
+"""The difference of two collections, without a join."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, Unpack
+
+from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
+from .._keys import Batch, as_list
+from .._keys.batches import Columns
+from ..results import Difference
+from ..sketches._difference import _DifferenceSketch, difference_from
+from ._chunks import Chunk, ChunkedAggregation, absorb, chunked, hashed, ids_of
+from ._inputs import InputOptions, Selector, _pick
+from ._second_look import look_in_chunks, require_second_look
+from ._two_sides import sketch_difference
+
+
+class Diff(ChunkedAggregation):
+    """`(a, b) | Diff(capacity)`: the rows that one side has more often than the other.
+
+    Up to `capacity` distinct rows are listed exactly. Of more there is a uniform sample, and their number to
+    within `error`. With `id=`, two rows that differ but share their id are reported as one change.
+    """
+
+    _sides = 2
+
+    def __init__(
+        self,
+        capacity: int = 1000,
+        *,
+        id: Selector = None,
+        error: float = 0.05,
+        confidence: float = DEFAULT_CONFIDENCE,
+        key_bytes: int | None = None,
+        seed: int = DEFAULT_SEED,
+        **options: Unpack[InputOptions],
+    ) -> None:
+        identifying = _names(id)
+        identifier: Any = identifying or id
+        prototype = _DifferenceSketch(
+            capacity,
+            error=error,
+            confidence=confidence,
+            row_bytes=key_bytes,
+            paired=id is not None,
+            seed=seed,
+        )
+        super().__init__(prototype, {"capacity": prototype.capacity}, **options)
+        if identifying and (compared := _names(self._inputs.key)):
+            compared = [name for name in identifying if name not in compared] + compared
+            self._inputs = replace(self._inputs, key=compared)
+            identifier = [compared.index(name) for name in identifying]
+        self._make = partial(hashed, prototype.seed)
+        self._feed = partial(feed_rows, identifier)
+
+    def _aggregate(self, sides: Any) -> Any:
+        prototype, inputs = self._prototype, self._chunk_inputs()
+        if prototype.row_bytes is None:
+            require_second_look(sides[0].windowing, "Diff", "Pass key_bytes= to carry rows in the sketch")
+        left = chunked(sides[0], self._inputs, self._make, "ChunkLeft")
+        right = chunked(sides[1], self._inputs, self._make, "ChunkRight")
+        if prototype.row_bytes is not None:
+            answer = _DifferenceSketch._difference
+            return self._ungroup(sketch_difference((left, right), inputs, prototype, answer, Difference))
+        drafts = sketch_difference((left, right), inputs, prototype, _DifferenceSketch._draft)
+        return self._ungroup(look_in_chunks(drafts, [left, right], difference_from, Difference))
+
+
+def feed_rows(identifier: Any, sketch: _DifferenceSketch, chunk: Chunk) -> None:
+    """`identifier` is None, a function of a row, or a list of its names or of positions in it."""
+    places = None if identifier is None else ids_of(_identities(chunk.items, identifier), sketch.seed) >> 8
+    absorb(sketch, chunk, sketch.row_bytes, places)
+
+
+def _names(selector: Selector) -> list[str]:
+    if selector is None or callable(selector):
+        return []
+    names = [selector] if isinstance(selector, str) else selector
+    if not (isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)):
+        raise TypeError(f"id must be a function, a column name or a list of names, not {selector!r}")
+    return list(names)
+
+
+def _identities(rows: Batch, identifier: Any) -> Batch:
+    if callable(identifier):
+        return list(map(identifier, as_list(rows)))
+    by_position = isinstance(identifier[0], int)
+    if isinstance(rows, Columns) and (by_position or set(identifier) <= set(rows.names or ())):
+        positions = identifier if by_position else map((rows.names or []).index, identifier)
+        return Columns([rows.columns[position] for position in positions], None, len(rows))
+    if by_position:
+        return [[row[position] for position in identifier] for row in as_list(rows)]
+    return [_pick(identifier, row) for row in as_list(rows)]

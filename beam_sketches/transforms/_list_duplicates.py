@@ -1,0 +1,167 @@
+"""Every key that repeats, with only short hashes and likely repeats crossing a shuffle."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any, Unpack
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.typehints.typehints import coerce_to_kv_type
+from apache_beam.utils.windowed_value import WindowedValue
+
+from .. import _checks
+from .._kernels.dispatch import Words
+from .._kernels.mixing import mix_one
+from .._keys import identify_one
+from .._keys.naming import _serialise
+from ..sketches._seen_twice import Candidates, SeenTwice, merged_runs
+from ._chunks import Chunk, ChunkedAggregation, check_chunks, chunked, hashed
+from ._dead_letters import Check
+from ._inputs import InputOptions, Inputs
+from ._metrics import ELEMENTS
+from ._partials import combine_groups, keyed
+from ._pieces import PiecesFn
+from ._second_look import require_second_look
+
+# The more ids a run has, the closer they lie and the fewer bits each takes.
+_BUFFER_BYTES = 32 * 2**20
+
+
+class ListDuplicates(ChunkedAggregation):
+    """`(key, count)` for every key that occurs more than once. Exact, whatever the seed."""
+
+    def __init__(self, *, seed: int = _checks.DEFAULT_SEED, **options: Unpack[InputOptions]) -> None:
+        super().__init__(None, {}, **options)
+        self._seed = _checks.seed(seed)
+        self._make = partial(hashed, self._seed)
+
+    def _checker(self) -> Check:
+        return partial(_check, self._inputs, self._seed)
+
+    def _aggregate(self, pcoll: Any) -> Any:
+        remedy = "Use Count.PerElement and a filter there, or FindDuplicates for ids from a range"
+        require_second_look(pcoll.windowing, "ListDuplicates", remedy)
+        chunks = chunked(pcoll, self._inputs, self._make)
+        return self._repeats(chunks, chunks)
+
+    def _repeats(self, chunks: Any, same_chunks: Any) -> Any:
+        """One filter serves all the groups of a window."""
+        ids = chunks | "Ids" >> beam.Map(_filter_ids, self._seed)
+        length = beam.pvalue.AsSingleton(
+            ids | "Lengths" >> beam.Map(_id_count) | "Length" >> beam.CombineGlobally(sum).without_defaults(),
+            0,
+        )
+        runs = ids | "Runs" >> beam.ParDo(_Runs(), length).with_output_types(tuple[int, bytes])
+        repeats = combine_groups(runs, PiecesFn(merged_runs), bytes, "Merge") | "Repeats" >> beam.Map(
+            _twice, length
+        )
+        find = beam.ParDo(_Candidates(self._seed), length, beam.pvalue.AsList(repeats))
+        counted = combine_groups(
+            same_chunks | "Candidates" >> find.with_output_types(tuple[int, Any]), _CountFn(), Any, "Count"
+        )
+        group = coerce_to_kv_type(chunks.element_type).tuple_types[0]
+        output_type = keyed(group, tuple[Any, int]) if self._per_key else tuple[Any, int]
+        return counted | "Repeated" >> beam.FlatMap(_repeated, self._per_key).with_output_types(output_type)
+
+
+def _check(inputs: Inputs, seed: int, element: Any) -> None:
+    check_chunks(inputs, partial(hashed, seed), None, None, element)
+    if inputs.per_key and not inputs.mixed:
+        identify_one(inputs.split(element)[0], seed)
+
+
+def _ids_in_group(group: Any, chunk: Chunk, seed: int) -> Words:
+    return chunk.ids if group is None else chunk.ids + np.uint64(mix_one(identify_one(group, seed)))
+
+
+def _filter_ids(element: tuple[Any, Chunk], seed: int) -> bytes:
+    """Deletes are left out. A key whose weights sum to 2 or more is here at least twice all the same."""
+    group, chunk = element
+    ELEMENTS.inc(len(chunk))
+    ids = _ids_in_group(group, chunk, seed)
+    return (ids if chunk.weights is None else np.repeat(ids, chunk.weights.clip(0, 2))).tobytes()
+
+
+def _id_count(ids: bytes) -> int:
+    return len(ids) // 8
+
+
+class _Runs(beam.DoFn):
+    def start_bundle(self) -> None:
+        self._waiting: dict[tuple[Any, int], list[bytes]] = defaultdict(list)
+        self._bytes = 0
+
+    def process(self, ids: bytes, length: int, window: Any = beam.DoFn.WindowParam) -> Iterator[Any] | None:
+        self._waiting[window, length].append(ids)
+        self._bytes += len(ids)
+        return self.finish_bundle() if self._bytes >= _BUFFER_BYTES else None
+
+    def finish_bundle(self) -> Iterator[Any]:
+        waiting = self._waiting
+        self.start_bundle()
+        for (window, length), parts in waiting.items():
+            for run in SeenTwice(length).runs(np.frombuffer(b"".join(parts), np.uint64)):
+                yield WindowedValue(run, window.max_timestamp(), (window,))
+
+
+def _twice(partition: tuple[int, bytes], length: int) -> bytes:
+    return SeenTwice(length).repeats(partition[1])
+
+
+class _Candidates(beam.DoFn):
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+        self._latest: dict[Any, Candidates] = {}
+
+    def process(
+        self, element: Any, length: int, repeats: list[bytes], window: Any = beam.DoFn.WindowParam
+    ) -> Iterator[Any]:
+        if window not in self._latest:
+            self._latest = {window: Candidates(SeenTwice(length), repeats)}
+        group, chunk = element
+        ids = _ids_in_group(group, chunk, self._seed)
+        if len(rows := self._latest[window].rows_among(ids)):
+            found = zip(
+                ids[rows].view(np.int64).tolist(), chunk.take(rows), chunk.counts(rows).tolist(), strict=True
+            )
+            for key_id, key, count in found:
+                yield key_id, (group, key, count)
+
+
+class _CountFn(beam.CombineFn):
+    """Sums `(group, key, count)`. Keys that merely share a hash are kept apart."""
+
+    def create_accumulator(self) -> list[Any]:
+        return []
+
+    def add_input(self, entries: list[Any], entry: Any) -> list[Any]:
+        for at, (group, key, count) in enumerate(entries):
+            if _same((group, key), entry[:2]):
+                entries[at] = group, key, count + entry[2]
+                return entries
+        entries.append(entry)
+        return entries
+
+    def merge_accumulators(self, accumulators: Iterable[Any]) -> list[Any]:
+        entries: list[Any] = []
+        for other in accumulators:
+            for entry in other:
+                self.add_input(entries, entry)
+        return entries
+
+    def extract_output(self, entries: list[Any]) -> list[Any]:
+        return [entry for entry in entries if entry[2] > 1]
+
+
+def _same(a: Any, b: Any) -> bool:
+    # Python calls some pairs unequal that are one key: NaNs, or a list and a tuple.
+    with suppress(TypeError, ValueError, ArithmeticError):
+        if a == b:
+            return True
+    return _serialise(a) == _serialise(b)
+
+
+def _repeated(element: tuple[int, list[Any]], per_key: bool) -> list[Any]:
+    return [(group, (key, count)) if per_key else (key, count) for group, key, count in element[1]]

@@ -1,0 +1,42 @@
+"""Merges state that is kept as bytes."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import apache_beam as beam
+
+from ._metrics import STATE_BYTES
+
+
+class PiecesFn(beam.CombineFn):
+    """The accumulator is a list of pieces. They are merged when the later ones outweigh the first."""
+
+    def __init__(self, merge: Callable[[list[bytes]], bytes]) -> None:
+        super().__init__()
+        self._merge = merge
+
+    def create_accumulator(self) -> tuple[list[bytes], int]:
+        return [], 0
+
+    def add_input(self, accumulator: Any, piece: bytes) -> Any:
+        pieces, size = accumulator
+        if not piece:
+            return accumulator
+        pieces.append(piece)
+        size += len(piece)
+        if size > 2 * len(pieces[0]) + 2**16:
+            merged = self._merge(pieces)
+            return [merged], len(merged)
+        return pieces, size
+
+    def merge_accumulators(self, accumulators: Iterable[Any]) -> Any:
+        total = self.create_accumulator()
+        for pieces, _ in accumulators:
+            for piece in pieces:
+                total = self.add_input(total, piece)
+        return total
+
+    def extract_output(self, accumulator: Any) -> bytes:
+        merged = self._merge(accumulator[0])
+        STATE_BYTES.update(len(merged))
+        return merged
