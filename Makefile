@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: build demo test test-slow lint bench accuracy
+.PHONY: build demo test test-slow test-package lint bench accuracy
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -22,6 +22,9 @@ test: .venv/test.installed build
 
 test-slow: .venv/test.installed build
 	$(BIN)/python -m pytest --numprocesses=2 -m slow
+
+test-package: .venv/test.installed
+	$(BIN)/python -m pytest -m package tests/package
 
 lint: .venv/test.installed
 	$(BIN)/ruff check .

@@ -217,7 +217,7 @@ def test_bad_input_leaves_the_sketch_as_it_was(entry, size):
     assert sketch.to_bytes() == before
 
 
-@over(LINEAR)
+@over([entry for entry in LINEAR if entry.name != "parity"])  # which counts mod 2
 @pytest.mark.parametrize("size", [0, 6000])
 def test_a_total_too_large_is_refused_and_one_that_cancels_is_not(entry, size):
     sketch = sketch_of(entry, [(key, 1) for key in range(size)])

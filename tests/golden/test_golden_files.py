@@ -1,0 +1,83 @@
+"""Stored sketches of every released format version open whole and still merge."""
+
+import struct
+import zlib
+
+import mmh3
+import pytest
+
+from beam_sketches import CorruptSketchError
+from beam_sketches.sketches import CountSketch, DistinctSketch, from_bytes
+from beam_sketches.sketches._format import VERSION
+from tests.golden.recipe import FOLDER, STREAMS, build, path
+from tests.support.catalogue import CATALOGUE
+
+FILES = sorted(FOLDER.glob("v*/*.sketch"))
+ENTRIES = {entry.name: entry for entry in CATALOGUE}
+each_file = pytest.mark.parametrize("file", FILES, ids=lambda file: f"{file.parent.name}/{file.stem}")
+
+
+def sealed(data):
+    return data + struct.pack("<I", zlib.crc32(data))
+
+
+def test_every_sketch_has_golden_files():
+    assert {path(VERSION, entry, stream) for entry in CATALOGUE for stream in STREAMS} <= set(FILES)
+
+
+@each_file
+def test_it_opens_as_the_sketch_that_is_built_today(file):
+    name, stream = file.stem.split("-")
+    stored, built = from_bytes(file.read_bytes()), build(ENTRIES[name], stream)
+    if not ENTRIES[name].repeatable:
+        # Both were rounded at random once, to one of two neighbouring steps.
+        assert (stored + built).estimate().value == pytest.approx(2 * built.estimate().value, rel=0.02)
+        return
+    assert stored == built
+    assert stored + built == built + built
+    if stream == "few" and file.parent.name == f"v{VERSION}":  # the others depend on zstd's version
+        assert built.to_bytes() == file.read_bytes()
+
+
+@each_file
+def test_every_truncation_and_bit_flip_is_refused(file):
+    data, opened = bytearray(file.read_bytes()), []
+
+    def attempt(damaged, how):
+        try:
+            opened.append((how, from_bytes(damaged)))
+        except CorruptSketchError:
+            return
+
+    for place in range(len(data)):
+        attempt(data[:place], place)
+        for bit in range(8):
+            data[place] ^= 1 << bit
+            attempt(data, (place, bit))
+            data[place] ^= 1 << bit
+    attempt(data + b"\0", "longer")
+    assert opened == []
+
+
+def test_the_bytes_are_as_documented():
+    sketch = DistinctSketch()
+    sketch.add("a")
+    first, second = mmh3.hash64("a", 9001, signed=False)
+    coupon = (first << 6) % 2**64 + 64 - second.bit_length()
+    header = b"BSKT" + struct.pack("<BBBI", 1, 1, 18, 9001) + struct.pack("<cdcd", b"d", 0.02, b"d", 0.95)
+    assert sketch.to_bytes() == sealed(header + struct.pack("<IHQ", 1, 0, coupon))
+
+
+@pytest.mark.parametrize("place", [4, 5], ids=["version", "kind"])
+def test_a_sketch_from_a_later_release_says_to_upgrade(place):
+    data = bytearray(CountSketch().to_bytes()[:-4])
+    data[place] = 200
+    with pytest.raises(CorruptSketchError, match="upgrade"):
+        from_bytes(sealed(bytes(data)))
+
+
+def test_other_things_are_not_sketches():
+    with pytest.raises(CorruptSketchError, match="not a sketch"):
+        from_bytes(b"id,name\n")
+    with pytest.raises(TypeError, match="not str"):
+        from_bytes("file.sketch")

@@ -1,0 +1,73 @@
+"""Each way of installing runs the main job in a clean environment outside the checkout: `make test-package`."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from tests.support.flights import EXACT, flights_path
+
+pytestmark = pytest.mark.package
+ROOT = Path(__file__).parents[2]
+WARNING = "without its compiled kernels"
+
+
+def call(*command, cwd, **environment):
+    inherited = {
+        name: value
+        for name, value in os.environ.items()
+        if name not in ("PYTHONPATH", "BEAM_SKETCHES_KERNELS")
+    }
+    done = subprocess.run(command, cwd=cwd, env=inherited | environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-5000:] + done.stderr[-5000:]
+    return done
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    """What is committed, with an sdist and a wheel built from that sdist."""
+    folder = tmp_path_factory.mktemp("clone")
+    call("git", "clone", ROOT, ".", cwd=folder)
+    call(sys.executable, "-m", "build", cwd=folder)
+    return folder
+
+
+def install(folder, *requirements, **environment):
+    call(sys.executable, "-m", "venv", "env", cwd=folder)
+    call(folder / "env/bin/pip", "install", "--no-compile", *requirements, cwd=folder, **environment)
+
+
+def profile(folder):
+    done = call(folder / "env/bin/beam-sketches", "profile", flights_path(), "--json", cwd=folder)
+    columns = json.loads(done.stdout)["columns"]
+    for name, (distinct, f2, _, _) in EXACT.items():
+        assert columns[name]["distinct"]["lower"] <= distinct <= columns[name]["distinct"]["upper"]
+        assert columns[name]["f2"]["lower"] <= f2 <= columns[name]["f2"]["upper"]
+    return done.stderr
+
+
+@pytest.mark.parametrize("way", ["*.tar.gz", "*abi3*.whl", "git"])
+def test_install(way, clone, tmp_path):
+    install(tmp_path, f"git+{clone.as_uri()}" if way == "git" else next((clone / "dist").glob(way)))
+    assert WARNING not in profile(tmp_path)
+    assert list(tmp_path.glob("env/lib/*/site-packages/beam_sketches/py.typed"))
+
+
+def test_install_without_a_compiler(clone, tmp_path):
+    sdist = next((clone / "dist").glob("*.tar.gz"))
+    install(tmp_path, "--no-cache-dir", sdist, CC="/no/such/compiler")
+    assert profile(tmp_path).count(WARNING) == 1
+
+
+def test_the_lower_bounds_pass_the_main_tests(clone, tmp_path):
+    required = tomllib.loads((clone / "pyproject.toml").read_text())["project"]["dependencies"]
+    oldest = [re.sub(">=", "==", requirement) for requirement in required]
+    install(tmp_path, "--editable", f"{clone}[test]", *oldest)
+    assert WARNING not in profile(tmp_path)
+    suites = ["tests/golden", "tests/keys", "tests/transforms", "tests/io", "tests/sketches/test_laws.py"]
+    call(tmp_path / "env/bin/python", "-m", "pytest", "-q", "--numprocesses=2", *suites, cwd=clone)
