@@ -5,11 +5,12 @@ from functools import partial
 from typing import Any, Unpack
 
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
-from .._keys import Batch, as_list
+from .._keys import Batch, as_list, identify
 from .._keys.batches import Columns
 from ..results import Difference
 from ..sketches._difference import _DifferenceSketch, difference_from
-from ._chunks import Chunk, ChunkedAggregation, absorb, chunked, hashed, ids_of
+from ._chunk import Chunk
+from ._chunking import ChunkedAggregation, absorb, chunked, hashed
 from ._inputs import InputOptions, Selector, _pick
 from ._second_look import look_in_chunks, require_second_look
 from ._two_sides import sketch_difference
@@ -68,7 +69,7 @@ class Diff(ChunkedAggregation):
 
 def feed_rows(identifier: Any, sketch: _DifferenceSketch, chunk: Chunk) -> None:
     """`identifier` is None, a function of a row, or a list of its names or of positions in it."""
-    places = None if identifier is None else ids_of(_identities(chunk.items, identifier), sketch.seed) >> 8
+    places = None if identifier is None else identify(_identities(chunk.items, identifier), sketch.seed) >> 8
     absorb(sketch, chunk, sketch.row_bytes, places)
 
 

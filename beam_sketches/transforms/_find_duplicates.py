@@ -12,7 +12,8 @@ from ..results import Duplicates
 from ..sketches._id_range import IdRange, _RangeSketch, duplicates_of
 from ..sketches._narrowing import Narrowing, uneven_blocks
 from ..sketches._recovery import checked_capacity
-from ._chunks import Chunk, ChunkedAggregation, chunked
+from ._chunk import Chunk
+from ._chunking import ChunkedAggregation, chunked
 from ._combine import MergeFn
 from ._inputs import InputOptions
 from ._partials import keyed, sketch_groups

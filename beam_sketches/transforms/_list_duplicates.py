@@ -17,7 +17,8 @@ from .._kernels.mixing import mix_one
 from .._keys import identify_one
 from .._keys.naming import _serialise
 from ..sketches._seen_twice import Candidates, SeenTwice, merged_runs
-from ._chunks import Chunk, ChunkedAggregation, check_chunks, chunked, hashed
+from ._chunk import Chunk
+from ._chunking import ChunkedAggregation, check_chunks, chunked, hashed
 from ._dead_letters import Check
 from ._inputs import InputOptions, Inputs
 from ._metrics import ELEMENTS

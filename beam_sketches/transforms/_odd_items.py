@@ -10,7 +10,7 @@ from ..results import OddItems
 from ..sketches._id_range import IdRange
 from ..sketches._narrowing import Narrowing, odd_blocks
 from ..sketches._parity import _ParitySketch, odd_items_from
-from ._chunks import ChunkedAggregation, absorb, chunked, hashed
+from ._chunking import ChunkedAggregation, absorb, chunked, hashed
 from ._inputs import InputOptions
 from ._partials import sketch_groups
 from ._passes import offsets_in, search

@@ -10,7 +10,7 @@ from apache_beam.typehints.typehints import coerce_to_kv_type
 from .._keys import Batch
 from ..sketches._id_range import IdRange
 from ..sketches._narrowing import Narrowing, Suspects, merged_tallies
-from ._chunks import Chunk
+from ._chunk import Chunk
 from ._metrics import ELEMENTS
 from ._partials import combine_groups, flatten, keyed
 from ._pieces import PiecesFn

@@ -10,7 +10,8 @@ from apache_beam.typehints.typehints import coerce_to_kv_type
 
 from .._kernels.dispatch import Words
 from ..results import KeyCount
-from ._chunks import Chunk, chunked, hashed
+from ._chunk import Chunk
+from ._chunking import chunked, hashed
 from ._inputs import Inputs
 from ._partials import combine_groups, flatten, keyed
 

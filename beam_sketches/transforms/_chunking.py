@@ -6,113 +6,36 @@ place of an element a row, and a later pass reads the ids without decoding the r
 
 import copy
 import datetime as dt
-import pickle
-import struct
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
-from itertools import groupby
 from typing import Any
 from uuid import UUID
 
 import apache_beam as beam
 import numpy as np
-from apache_beam.internal import cloudpickle_pickler
 from apache_beam.transforms.window import GlobalWindow
 from apache_beam.utils.windowed_value import WindowedValue
 
 from .._kernels.dispatch import Words
-from .._keys import Batch, as_list, hasher_for
-from .._keys.batches import take
+from .._keys import Batch, identify
 from .._keys.hasher import blocks
 from .._keys.naming import labels_of
 from .._keys.weights import as_weights, mass_of
 from ..sketches import Sketch
 from ._aggregation import Aggregation
+from ._chunk import Chunk, pickled
 from ._dead_letters import Check
 from ._inputs import Inputs
 from ._partials import group_type, keyed, may_preaggregate
 
 _FIRST_ROWS, _MOST_ROWS, _MOST_BYTES = 64, 16_384, 8 * 2**20
-# Rows are pickled this many at a time, so that finding one does not unpickle the rest.
-_PAGE = 256
 _IMMUTABLE = frozenset(
     [str, int, bytes, float, bool, type(None), UUID, Decimal, dt.date, dt.datetime, dt.time]
 )
-_HEAD = struct.Struct("<Q?7x")
 
-
-class Chunk:
-    """Items with a word for each, and their weights (None for all ones). `items` is None if they are not needed."""
-
-    def __init__(self, ids: Words, weights: np.ndarray | None, items: Batch = None) -> None:
-        self.ids, self.weights = ids, weights
-        self._items = items
-        self._pages: memoryview | None = None
-
-    def __len__(self) -> int:
-        return len(self.ids)
-
-    @property
-    def items(self) -> Batch:
-        return self._items if self._pages is None else self.take(np.arange(len(self)))
-
-    def take(self, rows: np.ndarray) -> list[Any]:
-        """The items at these ascending positions, as Python values."""
-        if self._pages is None:
-            return as_list(take(self._items, rows))
-        pages = pickle.loads(self._pages) if len(rows) else []
-        if not isinstance(pages, list):
-            return as_list(take(pages, rows))
-        found = []
-        for number, on_page in groupby(rows.tolist(), lambda row: row // _PAGE):
-            page = pickle.loads(pages[number])
-            found += [page[row % _PAGE] for row in on_page]
-        return found
-
-    def counts(self, rows: np.ndarray) -> np.ndarray:
-        return np.ones(len(rows), np.int64) if self.weights is None else self.weights[rows]
-
-    def to_bytes(self) -> bytes:
-        pages = self._pages
-        if pages is None:
-            items = self._items
-            if isinstance(items, list):
-                items = [_pickled(items[start : start + _PAGE]) for start in range(0, len(items), _PAGE)]
-            pages = _pickled(items)
-        columns = [self.ids] if self.weights is None else [self.ids, self.weights]
-        return b"".join([_HEAD.pack(len(self), len(columns) > 1), *map(np.ascontiguousarray, columns), pages])
-
-    @classmethod
-    def from_bytes(cls, data: bytes) -> "Chunk":
-        length, weighted = _HEAD.unpack_from(data)
-        columns = np.frombuffer(data, np.uint64, length * (1 + weighted), _HEAD.size)
-        chunk = cls(columns[:length], columns[length:].view(np.int64) if weighted else None)
-        chunk._pages = memoryview(data)[_HEAD.size + columns.nbytes :]
-        return chunk
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Chunk.from_bytes, (self.to_bytes(),)
-
-
-class ChunkCoder(beam.coders.Coder):
-    def encode(self, chunk: Chunk) -> bytes:
-        return chunk.to_bytes()
-
-    def decode(self, encoded: bytes) -> Chunk:
-        return Chunk.from_bytes(encoded)
-
-    def estimate_size(self, chunk: Chunk) -> int:
-        # Beam samples sizes for its metrics, and would otherwise encode to find out.
-        return int(chunk.ids.nbytes)
-
-    def to_type_hint(self) -> type:
-        return Chunk
-
-
-beam.coders.registry.register_coder(Chunk, ChunkCoder)
 
 # From items and their checked weights. It raises on an item that cannot be counted.
 MakeChunk = Callable[[Batch, np.ndarray | None], Chunk]
@@ -120,13 +43,8 @@ MakeChunk = Callable[[Batch, np.ndarray | None], Chunk]
 Feed = Callable[[Any, Chunk], None]
 
 
-def ids_of(items: Batch, seed: int) -> Words:
-    parts = [hasher_for(seed)(block) for _, block in blocks(items)]
-    return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, np.uint64), *parts])
-
-
 def hashed(seed: int, items: Batch, weights: np.ndarray | None) -> Chunk:
-    return Chunk(ids_of(items, seed), weights, items)
+    return Chunk(identify(items, seed), weights, items)
 
 
 def chunked(pcoll: Any, inputs: Inputs, make: MakeChunk, label: str = "Chunk") -> Any:
@@ -194,8 +112,9 @@ def absorb(sketch: Sketch, chunk: Chunk, key_bytes: int | None, last_words: Word
 def _chunks_of(inputs: Inputs, make: MakeChunk, element: Any) -> Iterator[tuple[Any, Chunk]]:
     for group, items, weights in inputs.batches(element):
         counts = None if weights is None else as_weights(weights, len(items))
-        if len(items):
-            yield group, make(items, counts)
+        # A runner copies a stored chunk several times, which is far quicker if it fits the cache.
+        for rows, block in blocks(items):
+            yield group, make(block, None if counts is None else counts[rows])
 
 
 class _Chunker(beam.DoFn):
@@ -227,7 +146,7 @@ class _Chunker(beam.DoFn):
                 chunk = self._make(items, as_weights(weights, len(items)) if self._inputs.weighted else None)
                 if not number:  # rows may be of any width
                     sample = items[:: 1 + len(items) // 8]
-                    self._limit = min(1 + _MOST_BYTES * len(sample) // len(_pickled(sample)), _MOST_ROWS)
+                    self._limit = min(1 + _MOST_BYTES * len(sample) // len(pickled(sample)), _MOST_ROWS)
                 window = window or GlobalWindow()
                 yield WindowedValue((group, chunk), window.max_timestamp(), (window,))
 
@@ -276,10 +195,3 @@ def _snapshot(item: Any) -> Any:
         return bytes(item) if kind is memoryview else copy.deepcopy(item)
     except TypeError:  # not a key at all, which hashing will say better
         return item
-
-
-def _pickled(value: Any) -> bytes:
-    try:
-        return pickle.dumps(value, 5)
-    except (pickle.PicklingError, AttributeError):  # a NamedTuple that was defined inside a function
-        return bytes(cloudpickle_pickler.cloudpickle.dumps(value))
