@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: build demo test test-slow test-package lint bench accuracy
+.PHONY: build demo test test-slow test-package test-runners fuzz lint bench accuracy
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -25,6 +25,12 @@ test-slow: .venv/test.installed build
 
 test-package: .venv/test.installed
 	$(BIN)/python -m pytest -m package tests/package
+
+test-runners: .venv/test.installed build
+	$(BIN)/python -m tests.runners
+
+fuzz: .venv/test.installed build
+	$(BIN)/python -m tests.fuzz
 
 lint: .venv/test.installed
 	$(BIN)/ruff check .
