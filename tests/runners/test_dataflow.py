@@ -1,0 +1,66 @@
+"""Every example and every transform gives a job graph that Beam's Dataflow runner accepts."""
+
+import json
+import shutil
+import subprocess
+import sys
+from importlib import metadata
+from pathlib import Path
+
+import pytest
+
+from tests.runners import dry_run
+
+ROOT = Path(__file__).parents[2]
+JOBS = {
+    "every_transform": [],
+    "every_transform streaming": ["--streaming"],
+    "join_preflight": ["--left={}/rows.csv", "--right={}/rows.csv", "--key=id", "--output={}/out"],
+    "live_distinct": ["--input={}/rows.jsonl", "--output={}/out"],
+    "thin_attack_alarm": ["--output={}/out"],
+}
+# Without a network at all, native libraries are held back as well as Python's sockets.
+NO_NETWORK = ["unshare", "--net", "--map-root-user"]
+
+
+def can_drop_the_network():
+    return (
+        shutil.which("unshare") and subprocess.run([*NO_NETWORK, "true"], capture_output=True).returncode == 0
+    )
+
+
+def test_every_example_is_listed():
+    assert {example.stem for example in ROOT.glob("pipelines/[!_]*.py")} <= set(JOBS)
+
+
+def test_the_guard_refuses_all_but_loopback(monkeypatch):
+    monkeypatch.setattr(dry_run, "refused", [])
+    # These only call the hook; no socket is made.
+    dry_run.guard("socket.connect", (None, ("127.0.0.1", 80)))
+    with pytest.raises(PermissionError):
+        dry_run.guard("socket.connect", (None, ("192.0.2.1", 80)))
+    with pytest.raises(PermissionError):
+        dry_run.guard("socket.getaddrinfo", ("host.invalid", 443, 0, 0, 0))
+
+
+@pytest.mark.skipif(
+    not list(metadata.distributions(name="google-cloud-storage")), reason="needs apache-beam[gcp]"
+)
+@pytest.mark.parametrize("job", JOBS)
+def test_dry_run(job, tmp_path):
+    (tmp_path / "rows.csv").write_text("id,value\n1,2\n")
+    (tmp_path / "rows.jsonl").write_text("{}\n")
+    command = [
+        sys.executable,
+        "-m",
+        dry_run.__name__,
+        job.split()[0],
+        *(flag.format(tmp_path) for flag in JOBS[job]),
+    ]
+    done = subprocess.run(
+        NO_NETWORK * bool(can_drop_the_network()) + command, cwd=ROOT, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    report = json.loads(done.stdout.splitlines()[-1])
+    assert report["refused"] == []
+    assert any(step.endswith(("GroupByKey", "Coordinator")) for step in report["steps"])

@@ -1,0 +1,111 @@
+"""What Dataflow needs of a graph: it survives serialising, its keys encode one way, and its labels hold still."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+
+import apache_beam as beam
+import pytest
+from apache_beam.internal import pickler
+from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.portability import common_urns
+from apache_beam.portability.api import beam_runner_api_pb2
+from apache_beam.runners import pipeline_context
+
+import beam_sketches as bs
+from tests.runners import jobs
+from tests.streaming.cases import CASES, Event
+from tests.support.pipelines import run, source
+
+EVENTS = [beam.window.TimestampedValue(Event(i / 4, "ab"[i % 2], i % 5), i / 4) for i in range(16)]
+
+
+def graph(per_key):
+    pipeline = beam.Pipeline(options=PipelineOptions(["--runner=FnApiRunner"]))
+    jobs.every_transform(jobs.bounded_shards(pipeline) | beam.FlatMap(jobs.shard), per_key)
+    return pipeline
+
+
+def update_keys(proto):
+    """What Dataflow matches when it updates a job: each step's name, and the coder of each of its outputs."""
+    parts = proto.components
+    coders = pipeline_context.PipelineContext(parts).coders
+    return {
+        step.unique_name: [
+            str(coders[parts.pcollections[out].coder_id]) for _, out in sorted(step.outputs.items())
+        ]
+        for step in parts.transforms.values()
+        if not step.subtransforms
+    }
+
+
+def test_every_public_transform_is_in_the_suites():
+    tested = {case.kind for case in CASES.values()} | {bs.MonitorMoment}
+    public = [getattr(bs, name) for name in bs.__all__]
+    assert {kind for kind in public if isinstance(kind, type) and issubclass(kind, beam.PTransform)} <= tested
+
+
+def test_pickled_transforms_give_the_same_answers(subtests):
+    names = [name for name in CASES if name != "SketchCombineFn"]
+
+    def build(pipeline):
+        events = source(pipeline, EVENTS)
+        revived = {name: pickler.loads(pickler.dumps(CASES[name].transform(False))) for name in names}
+        return {name: CASES[name].inputs(events, False, name) | name >> revived[name] for name in names}
+
+    for name, values in run(build).items():
+        with subtests.test(name):
+            case = CASES[name]
+            assert case.read(sorted(values) if case.many else values[0]) == case.expected(
+                [e.value for e in EVENTS]
+            )
+
+
+@pytest.mark.parametrize("per_key", [False, True], ids=["globally", "per key"])
+def test_the_portable_proto_round_trips_with_deterministic_keys(per_key):
+    pipeline = graph(per_key)
+    proto = pipeline.to_runner_api()
+    revived = beam.Pipeline.from_runner_api(
+        type(proto).FromString(proto.SerializeToString()), pipeline.runner, pipeline.options
+    )
+    assert update_keys(revived.to_runner_api()) == update_keys(proto)
+
+    parts, context = proto.components, pipeline_context.PipelineContext(proto.components)
+    shuffles = [
+        step
+        for step in parts.transforms.values()
+        if step.spec.urn == common_urns.primitives.GROUP_BY_KEY.urn or keeps_state(step)
+    ]
+    assert len(shuffles) > len(CASES)
+    for step in shuffles:
+        (source_id,) = step.inputs.values()
+        assert context.coders[parts.pcollections[source_id].coder_id].key_coder().is_deterministic(), (
+            step.unique_name
+        )
+
+
+def keeps_state(step):
+    is_pardo = step.spec.urn == common_urns.primitives.PAR_DO.urn
+    return is_pardo and beam_runner_api_pb2.ParDoPayload.FromString(step.spec.payload).state_specs
+
+
+def test_labels_and_coders_are_the_same_in_another_process():
+    here = update_keys(graph(True).to_runner_api())
+    script = (
+        f"import json; from {__name__} import *; print(json.dumps(update_keys(graph(True).to_runner_api())))"
+    )
+    there = subprocess.run(
+        [sys.executable, "-c", script],
+        env={**os.environ, "PYTHONHASHSEED": "1"},
+        capture_output=True,
+        check=True,
+    )
+    assert json.loads(there.stdout) == here
+    # A lambda's label holds its line number, which the next release would change.
+    assert [
+        name
+        for name in here
+        if re.search(r"<lambda at (?!core\.py|combiners\.py|util\.py)|0x[0-9a-f]{6}", name)
+    ] == []
