@@ -13,6 +13,7 @@ from .._keys import KeyId, identify, identify_one
 from ..io._dataset import Dataset
 from ..io._spelling import as_text
 from ..results import KeyCount
+from ..transforms._coders import SketchCoder
 from ._column_sketches import MISSING, ROWS, ColumnSketches, Figures
 from ._job import Job
 
@@ -37,15 +38,15 @@ def profile(
     """The figures of each column and, if `keep`, its sketches."""
     weight = next(iter(data.integer_columns), None)
     step = len(names) if data.expanded_bytes < _SMALL_BYTES else _COLUMNS_A_PASS
+    # Spare candidates, since the counts of a crowded sketch are estimates.
+    combine = _SketchColumn(empty, 2 * top, keep)
     parts = []
     for start in range(0, len(names), step):
         some = names[start : start + step]
         parts.append(
             job.read(data, columns=some)
             | f"Count{start}" >> beam.FlatMap(_count_columns, some, weight)
-            | f"Sketch{start}" >> beam.CombinePerKey(_SketchColumn(empty))
-            # Spare candidates, since the counts of a crowded sketch are estimates.
-            | f"Figures{start}" >> beam.Map(_answer, 2 * top, keep)
+            | f"Sketch{start}" >> beam.CombinePerKey(combine)
         )
     answers = parts | beam.Flatten()
     collected, tops = job.collect(answers), None
@@ -62,7 +63,7 @@ def profile(
     exact_counts = dict(tops or ())
     figures, stored = {}, {}
     for name in names:
-        column, packed = found.get(name) or _answer((name, empty), 0, keep)[1]
+        column, packed = found.get(name) or combine.extract_output(empty)
         ranked = sorted(exact_counts.get(name, {}).items(), key=lambda item: (-abs(item[1]), item[0]))
         figures[name] = column._replace(top=[KeyCount(*item) for item in ranked[:top] if item[1]])
         stored |= {(name, part): data for part, data in packed.items()}
@@ -93,9 +94,9 @@ def _count_columns(table: pa.Table, names: list[str], weight: str | None) -> Ite
 
 
 class _SketchColumn(beam.CombineFn):
-    def __init__(self, empty: ColumnSketches) -> None:
+    def __init__(self, empty: ColumnSketches, top: int, keep: bool) -> None:
         super().__init__()
-        self._empty = tuple(empty)
+        self._empty, self._top, self._keep = tuple(empty), top, keep
 
     def create_accumulator(self) -> Any:
         return tuple(sketch.copy() for sketch in self._empty)
@@ -116,13 +117,12 @@ class _SketchColumn(beam.CombineFn):
         return total
 
     def extract_output(self, sketches: Any) -> Any:
-        return sketches
+        column = ColumnSketches(*sketches)
+        packed = {part: sketch.to_bytes() for part, sketch in column._asdict().items() if self._keep}
+        return column.figures(self._top), packed
 
-
-def _answer(named: tuple[str, Any], top: int, keep: bool) -> tuple[str, Any]:
-    name, column = named[0], ColumnSketches(*named[1])
-    packed = {part: sketch.to_bytes() for part, sketch in column._asdict().items()} if keep else {}
-    return name, (column.figures(top), packed)
+    def get_accumulator_coder(self) -> Any:
+        return beam.coders.TupleCoder([SketchCoder()] * len(self._empty))
 
 
 def _wanted_ids(answer: tuple[str, Any], seed: int) -> tuple[str, Any]:
