@@ -1,0 +1,110 @@
+"""Gives events their positions by time, without bringing a sequence together.
+
+A sample of the times cuts each sequence into stretches. Each is sorted alone, and their lengths say where it starts.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import accumulate
+from typing import Any
+
+import apache_beam as beam
+import numpy as np
+
+from ..._kernels.mixing import draw
+from ...sequences import _pieces
+from ...sequences._pieces import EMPTY, Piece
+from .._partials import keyed
+from .reading import Runs
+
+# A stretch averages this share of a block, so that hardly any is longer than one.
+_STRETCHES_A_BLOCK = 16
+
+
+def in_time_order(events: Any, group: Any) -> Any:
+    """From `(group, Runs)` to `(group, Piece)`."""
+    pairs = keyed(group, Any)
+    cuts = (
+        events
+        | "Order.Sample" >> beam.FlatMapTuple(_sampled_times).with_output_types(pairs)
+        | "Order.Cuts" >> beam.GroupByKey()
+        | "Order.SortCuts" >> beam.MapTuple(_sorted_cuts).with_output_types(pairs)
+    )
+    dealt = beam.FlatMap(_dealt, beam.pvalue.AsDict(cuts)).with_output_types(keyed(keyed(group, int), Any))
+    stretches = (
+        events
+        | "Order.Deal" >> dealt
+        | "Order.Group" >> beam.GroupByKey()
+        | "Order.Sort" >> beam.MapTuple(_sorted)
+    )
+    starts = (
+        stretches
+        | "Order.Lengths" >> beam.MapTuple(_length).with_output_types(pairs)
+        | "Order.GroupLengths" >> beam.GroupByKey()
+        | "Order.Starts" >> beam.FlatMapTuple(_starts).with_output_types(pairs)
+    )
+    return stretches | "Order.Place" >> beam.Map(_placed, beam.pvalue.AsDict(starts)).with_output_types(pairs)
+
+
+def tie_at(micros: int) -> str:
+    return (
+        f"different symbols have the timestamp {micros / 1e6:.6f}, so their order is "
+        "unknown. Give them distinct timestamps, or send them as one chunk with input_batched=True"
+    )
+
+
+def _sampled_times(group: Any, runs: Runs) -> Iterator[Any]:
+    luck = draw(runs.places.view(np.uint64), 0) % np.uint64(max(_pieces.BLOCK // _STRETCHES_A_BLOCK, 2))
+    if len(times := runs.places[luck.view(np.int64) < runs.lengths]):
+        yield group, times
+
+
+def _sorted_cuts(group: Any, times: Iterable[np.ndarray]) -> tuple[Any, np.ndarray]:
+    return group, np.unique(np.concatenate(list(times)))
+
+
+def _dealt(element: tuple[Any, Runs], cuts: Mapping[Any, np.ndarray]) -> Iterator[Any]:
+    group, runs = element
+    if group not in cuts:
+        yield (group, 0), runs
+        return
+    runs = _by_time(runs)
+    numbers, firsts = np.unique(cuts[group].searchsorted(runs.places, "right"), return_index=True)
+    columns = np.split(runs.places, firsts[1:]), np.split(runs.lengths, firsts[1:])
+    for number, *part in zip(
+        numbers.tolist(), *columns, np.split(runs.codes, runs.offsets()[firsts[1:]]), strict=True
+    ):
+        yield (group, number), Runs(*part)
+
+
+def _by_time(runs: Runs) -> Runs:
+    order = runs.places.argsort(kind="stable")
+    order = order[runs.lengths[order] > 0]
+    moved = Runs(runs.places[order], runs.lengths[order], runs.codes)
+    return moved._replace(codes=runs.codes[moved.spread(runs.offsets()[order])])
+
+
+def _sorted(place: tuple[Any, int], parts: Iterable[Runs]) -> tuple[tuple[Any, int], Piece]:
+    runs = _by_time(Runs(*map(np.concatenate, zip(*parts, strict=True))))
+    tied = np.append(False, runs.places[1:] == runs.places[:-1])
+    if tied.any():
+        # Equal chunks read the same in either order.
+        unequal = np.repeat(runs.lengths != np.roll(runs.lengths, 1), runs.lengths)
+        unequal |= runs.codes != runs.codes[runs.spread(runs.offsets() - runs.lengths)]
+        if len(doubts := np.flatnonzero(unequal & np.repeat(tied, runs.lengths))):
+            return place, EMPTY._replace(fault=tie_at(int(np.repeat(runs.places, runs.lengths)[doubts[0]])))
+    return place, Piece(0, runs.codes)
+
+
+def _length(place: tuple[Any, int], piece: Piece) -> tuple[Any, tuple[int, int]]:
+    return place[0], (place[1], piece.size)
+
+
+def _starts(group: Any, lengths: Iterable[tuple[int, int]]) -> Iterator[Any]:
+    numbers, sizes = zip(*sorted(lengths), strict=True)
+    if len(numbers) > 1:  # so that short sequences stay out of the side input
+        yield group, dict(zip(numbers, accumulate(sizes, initial=0), strict=False))
+
+
+def _placed(element: Any, starts: Mapping[Any, dict[int, int]]) -> tuple[Any, Piece]:
+    (group, number), piece = element
+    return group, piece._replace(at=starts[group][number] if group in starts else 0)

@@ -1,0 +1,161 @@
+"""Runs summaries over the pieces of each sequence, and sorts what they give: answers, second passes and faults."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import apache_beam as beam
+
+from ...sequences._coverage import BrokenSequenceError, Checked
+from ...sequences._pieces import Again, Piece, Summary
+from .._metrics import REJECTS
+from .._partials import combine_groups, flatten, keyed
+
+Blank = Callable[[], Summary]
+
+
+class Fault(NamedTuple):
+    """An event that a stream could not use."""
+
+    element: Any
+    error: BrokenSequenceError
+
+
+class Outcomes(NamedTuple):
+    answers: Any
+    # Side inputs: the plan of each group that needs another pass, and the groups that get no answer.
+    plans: Any
+    broken: Any
+
+
+class Passes:
+    """Builds the steps of one transform. A broken sequence fails the job unless it `keeps_faults`."""
+
+    # The same `(group, Piece)` pairs, for the first pass and for later ones.
+    pieces: Any
+    again: Any
+
+    def __init__(self, group: Any, per_key: bool, keeps_faults: bool) -> None:
+        self.group, self._per_key, self.keeps_faults = group, per_key, keeps_faults
+        self.dead_letters: Any = None
+
+    def first(self, blank: Blank | None, answer_type: Any = Any, length: int | None = None) -> Outcomes:
+        """One combiner that also checks the positions."""
+        combine_fn = _FirstPass(blank, length)
+        if self._per_key or not self.pieces.windowing.is_default():
+            outcomes = combine_groups(self.pieces, combine_fn, Any, "Pass1")
+        else:  # which answers for no input too
+            outcome = (
+                self.pieces | "Pass1.Pieces" >> beam.Values() | "Pass1" >> beam.CombineGlobally(combine_fn)
+            )
+            outcomes = outcome | "Pass1.Group" >> beam.Map(_global).with_output_types(keyed(self.group, Any))
+        return self.sort(outcomes, answer_type, "Pass1")
+
+    def all(self, blank: Blank, count: int, answer_type: Any, length: int | None = None) -> Any:
+        """The answers after up to `count` passes, where the plan of each pass is its blank summary."""
+        outcomes = self.first(blank, answer_type, length)
+        answers = [outcomes.answers]
+        for label in (f"Pass{number}" for number in range(2, count + 1)):
+            planned = beam.FlatMap(_with_plan, outcomes.plans).with_output_types(keyed(self.group, Any))
+            combined = combine_groups(self.again | f"{label}.Plan" >> planned, _LaterPass(), Any, label)
+            outcomes = self.sort(combined, answer_type, label)
+            answers.append(outcomes.answers)
+        return answers[0] if count == 1 else flatten(answers, "Answers")
+
+    def sort(self, outcomes: Any, answer_type: Any, label: str) -> Outcomes:
+        sorter = beam.FlatMap(_sorted, self._per_key, self.keeps_faults)
+        parts = outcomes | f"{label}.Sort" >> sorter.with_outputs("again", "broken", main="answers")
+        parts.answers.element_type = keyed(self.group, answer_type)
+        parts.again.element_type, parts.broken.element_type = keyed(self.group, Any), keyed(Any, Any)
+        self.dead_letters = self.dead_letters or parts.broken  # only the first step finds faults
+        return Outcomes(parts.answers, beam.pvalue.AsDict(parts.again), beam.pvalue.AsDict(parts.broken))
+
+    def if_whole(self, results: Any, checked: Outcomes, result_type: Any) -> Any:
+        """Holds results back until the positions have been checked."""
+        gate = beam.FlatMap(_unless_broken, checked.broken)
+        return results | "IfWhole" >> gate.with_output_types(keyed(self.group, result_type))
+
+
+class _Pass(beam.CombineFn):
+    def add_input(self, summary: Any, element: Any) -> Any:
+        summary.absorb(element)
+        return summary
+
+    def merge_accumulators(self, accumulators: Iterable[Any]) -> Any:
+        rest = iter(accumulators)
+        total = next(rest, None) or self.create_accumulator()
+        for other in rest:
+            total.merge(other)
+        return total
+
+    def extract_output(self, summary: Any) -> Any:
+        return summary.answer()
+
+
+class _FirstPass(_Pass):
+    def __init__(self, blank: Blank | None, length: int | None) -> None:
+        super().__init__()
+        self._blank, self._length = blank, length
+
+    def create_accumulator(self) -> Checked:
+        return Checked(self._blank() if self._blank else None, self._length)
+
+
+class _LaterPass(_Pass):
+    def create_accumulator(self) -> "_Planned":
+        return _Planned()
+
+
+class _Planned:
+    """A summary whose kind comes with its first piece."""
+
+    def __init__(self) -> None:
+        self._blank: Any = None
+        self._summary: Any = None
+        self._length = 0
+
+    def absorb(self, element: tuple[Blank, Piece]) -> None:
+        blank, piece = element
+        self._grown(blank, piece.size).absorb(piece)
+
+    def merge(self, other: "_Planned") -> None:
+        if other._blank:
+            self._grown(other._blank, other._length).merge(other._summary)
+
+    def answer(self) -> Any:
+        return self._summary.answer(self._length)
+
+    def _grown(self, blank: Blank, symbols: int) -> Summary:
+        if self._blank is None:
+            self._blank, self._summary = blank, blank()
+        self._length += symbols
+        return self._summary
+
+
+def _global(outcome: Any) -> tuple[None, Any]:
+    return None, outcome
+
+
+def _with_plan(element: tuple[Any, Piece], plans: Mapping[Any, Any]) -> Iterator[Any]:
+    group, piece = element
+    if group in plans:
+        yield group, (plans[group], piece)
+
+
+def _unless_broken(element: tuple[Any, Any], broken: Mapping[Any, Any]) -> list[Any]:
+    return [] if element[0] in broken else [element]
+
+
+def _sorted(element: tuple[Any, Any], per_key: bool, kept: bool) -> Iterator[Any]:
+    group, outcome = element
+    if isinstance(outcome, Again):
+        yield beam.pvalue.TaggedOutput("again", (group, outcome.plan))
+    elif isinstance(outcome, Fault | BrokenSequenceError):
+        subject, cause = outcome if isinstance(outcome, Fault) else (group, outcome)
+        error = ValueError(f"in the sequence{f' of key {group!r:.80}' if per_key else ''}, {cause}")
+        if not kept:
+            raise error
+        REJECTS.inc()
+        # The form of Beam's own dead letters.
+        yield beam.pvalue.TaggedOutput("broken", (subject, (ValueError, repr(error), [])))
+    else:
+        yield group, outcome

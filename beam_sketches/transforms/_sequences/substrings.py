@@ -1,0 +1,165 @@
+"""Transforms on every substring of one length."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from operator import methodcaller
+from typing import Any, Unpack
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.transforms.window import GlobalWindows
+
+from ... import _checks
+from ..._kernels.fingerprints import Codes
+from ...results import Estimate
+from ...sequences import _pieces
+from ...sequences._pieces import Piece, joined
+from ...sequences._polynomials import Point, point_for
+from ...sequences._search import borders_of, starts_of
+from ...sequences._symbols import foreign_type, pattern_codes
+from ...sketches import DistinctSketch, MomentSketch, Sketch
+from ...sketches._moment import DEFAULT_ERROR, checked_k
+from .._combine import SketchCombineFn
+from .._partials import combine_groups, flatten, keyed, merge_partials
+from .base import SequenceOptions, SequenceTransform
+from .passes import Passes
+from .stream import matches_in_stream
+
+# A worker holds about twice this many symbols, and the search indexes them with 32 bits.
+_LONGEST = 2**30
+_SLICE = 2**16
+_Work = Callable[[Piece], Iterable[Any]]
+
+
+class FindPattern(SequenceTransform):
+    """The start of every occurrence of `pattern`, overlapping ones too.
+
+    On an unbounded stream in the global window, with `order="timestamp"`, matches come as the watermark passes.
+    """
+
+    def __init__(self, pattern: Any, **options: Unpack[SequenceOptions]) -> None:
+        super().__init__({}, **options)
+        self._pattern = pattern_codes(pattern, self._seed)
+        _checks.integer("the pattern's length", len(self._pattern), 1, _LONGEST)
+        self._reader = replace(self._reader, foreign=foreign_type(pattern))
+
+    def _results(self, sides: list[Any], passes: Passes) -> Any:
+        endless = not sides[0].is_bounded and isinstance(sides[0].windowing.windowfn, GlobalWindows)
+        if endless and self._reader.timed:
+            return matches_in_stream(sides[0], self._reader, self._pattern, passes)
+        return super()._results(sides, passes)
+
+    def _solve(self, passes: Passes) -> Any:
+        found = flatten(_over_substrings(passes, len(self._pattern), _Search(self._pattern)), "Found")
+        each = beam.FlatMapTuple(_each).with_output_types(keyed(passes.group, int))
+        return passes.if_whole(found, passes.first(None), Any) | "Each" >> each
+
+
+class SubstringMoment(SequenceTransform):
+    """F_k of the substrings of `length` symbols, as an `Estimate`. At k = 0, the number of distinct ones."""
+
+    def __init__(
+        self,
+        k: float,
+        length: int,
+        error: float = DEFAULT_ERROR,
+        *,
+        confidence: float = _checks.DEFAULT_CONFIDENCE,
+        max_keys: int | None = None,
+        **options: Unpack[SequenceOptions],
+    ) -> None:
+        k, self._span = checked_k(k), _checks.integer("length", length, 1, _LONGEST)
+        super().__init__({"k": k, "length": self._span}, **options)
+        shared: dict[str, Any] = {"confidence": confidence, "seed": self._seed}
+        self._prototype = (
+            MomentSketch(error, max_keys=max_keys, max_k=max(k, 2), **shared)
+            if k
+            else DistinctSketch(error, **shared)
+        )
+        self._ask = methodcaller("moment", k) if k else methodcaller("estimate")
+
+    def _solve(self, passes: Passes) -> Any:
+        fingerprints = partial(_fingerprints, point_for(self._seed), self._span)
+        prototype, checked = self._prototype, passes.first(None)
+        partials = [
+            combine_groups(ids, SketchCombineFn(prototype, input_batched=True), Sketch, f"Sketch{number}")
+            for number, ids in enumerate(_over_substrings(passes, self._span, fingerprints))
+        ]
+        # So that a sequence shorter than a substring is answered too.
+        blanks = beam.Map(_blank, prototype).with_output_types(keyed(passes.group, Sketch))
+        sketches = flatten([*partials, checked.answers | "Blank" >> blanks], "Sketches")
+        return passes.if_whole(merge_partials(sketches, prototype, self._ask, Estimate), checked, Estimate)
+
+
+def _over_substrings(passes: Passes, span: int, work: _Work) -> list[Any]:
+    """Runs `work` on runs of symbols that between them hold each substring of `span` symbols once.
+
+    A long piece is worked on where it is. Only its ends, and short pieces, are shuffled to meet their neighbours.
+    """
+    pairs, by_block = keyed(passes.group, Any), keyed(keyed(passes.group, int), Any)
+    inside = passes.again | "Inside" >> beam.FlatMap(_inside, span, work).with_output_types(pairs)
+    across = (
+        passes.again
+        | "Ends" >> beam.FlatMap(_ends, span).with_output_types(by_block)
+        | "Ends.Group" >> beam.GroupByKey()
+        | "Across" >> beam.FlatMap(_across, span, work).with_output_types(pairs)
+    )
+    return [inside, across]
+
+
+def _stands_alone(piece: Piece, span: int) -> bool:
+    return not piece.scattered and piece.size >= 2 * span
+
+
+def _inside(element: tuple[Any, Piece], span: int, work: _Work) -> Iterator[Any]:
+    group, piece = element
+    if _stands_alone(piece, span):
+        yield from ((group, result) for result in work(piece))
+
+
+def _ends(element: tuple[Any, Piece], span: int) -> Iterator[Any]:
+    (group, piece), block = element, max(_pieces.BLOCK, span)
+    ends = [piece]
+    if _stands_alone(piece, span):
+        ends = [piece.between(0, piece.at + span - 1), piece.between(piece.end - span + 1, piece.end)]
+    for number, part in (cut for end in ends for cut in end.cut(block)):
+        yield (group, number), part
+        if number and (overlap := part.between(0, number * block + span - 1)).size:
+            yield (group, number - 1), overlap
+
+
+def _across(element: tuple[tuple[Any, int], Iterable[Piece]], span: int, work: _Work) -> Iterator[Any]:
+    (group, _), parts = element
+    for run in joined(parts):
+        if run.size >= span:
+            yield from ((group, result) for result in work(run))
+
+
+class _Search:
+    def __init__(self, pattern: Codes) -> None:
+        self._pattern = pattern
+
+    @cached_property
+    def _borders(self) -> np.ndarray:
+        return borders_of(self._pattern)
+
+    def __call__(self, run: Piece) -> Iterator[np.ndarray]:
+        if len(starts := starts_of(self._pattern, self._borders, run.codes)):
+            yield starts + run.at
+
+
+def _each(group: Any, starts: np.ndarray) -> Iterator[tuple[Any, int]]:
+    return ((group, start) for start in starts.tolist())
+
+
+def _fingerprints(point: Point, span: int, run: Piece) -> Iterator[np.ndarray]:
+    """64 bits of each substring's fingerprint."""
+    running = point.running(run.codes)
+    for start in range(0, len(running) - span, _SLICE):
+        later = running[start + span : start + span + _SLICE]
+        yield (point.between(running[start : start + len(later)], later, span)[:, 0]).view(np.int64)
+
+
+def _blank(element: tuple[Any, None], prototype: Sketch) -> tuple[Any, Sketch]:
+    return element[0], prototype._blank()

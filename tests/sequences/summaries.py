@@ -1,0 +1,39 @@
+"""Drives the block algorithms as the transforms do, without a runner."""
+
+import pickle
+from collections import defaultdict
+
+from beam_sketches.sequences._borders import Survey, best_period, shares_of
+from beam_sketches.sequences._mismatches import Mismatches, Question
+from beam_sketches.sequences._pieces import Again, Piece
+from beam_sketches.sequences._symbols import codes_of
+
+
+def pieces_of(parts):
+    return [Piece(start, codes_of(chunk, 0)) for start, chunk in parts]
+
+
+def merged(blank, pieces, workers=1):
+    summaries = [blank() for _ in range(workers)]
+    for number, piece in enumerate(pieces):
+        summaries[number % workers].absorb(piece)
+    for other in summaries[1:]:
+        summaries[0].merge(pickle.loads(pickle.dumps(other)))
+    return summaries[0]
+
+
+def find_period(pieces, length):
+    outcome = merged(lambda: Survey(0), pieces).answer(length)
+    if not isinstance(outcome, Again):
+        return outcome
+    blocks = defaultdict(list)
+    for piece in pieces:
+        for number, share in shares_of(piece, outcome.plan):
+            blocks[number].append(share)
+    return min(best_period(number, shares) for number, shares in blocks.items())
+
+
+def estimate_distance(codes, period, error, seed, refine, confidence=0.95):
+    question, pieces = Question(period, error, confidence, seed, refine), [Piece(0, codes)]
+    outcome = merged(lambda: Mismatches(question, len(codes)), pieces).answer(len(codes))
+    return merged(outcome.plan, pieces).answer(len(codes)) if isinstance(outcome, Again) else outcome
