@@ -30,13 +30,21 @@ INLINE void add_at(void *counters, int wide, const u64 *places, const u64 *amoun
 }
 
 VECTORISED(bit_loop, (u64 *bitmaps, u64 mask, const u64 *coupons, Size n), (bitmaps, mask, coupons, n)) {
-    /* Nearly every bit is set already, and loads alone are quicker than loads and stores. */
-    for (Size start = 0; start < n; start += 32) {
-        Size end = MIN(start + 32, n);
-        u64 present = 1;
-        for (Size i = start; i < end; i++) present &= bitmaps[coupons[i] >> 6 & mask] >> (coupons[i] & 63);
-        if (!present)
-            for (Size i = start; i < end; i++) bitmaps[coupons[i] >> 6 & mask] |= 1ULL << (coupons[i] & 63);
+    /* Soon the common ranks are set in every bitmap. Vectors then pick out the few coupons that can matter. */
+    u64 everywhere = (u64)n > mask / 4 ? ~0ULL : 0;
+    for (u64 i = 0; i <= mask && everywhere; i += 256)
+        for (u64 j = i; j < MIN(i + 256, mask + 1); j++) everywhere &= bitmaps[j];
+    if (!(everywhere & 2)) {
+        for (Size i = 0; i < n; i++) bitmaps[coupons[i] >> 6 & mask] |= 1ULL << (coupons[i] & 63);
+        return;
+    }
+    for (Size start = 0; start < n; start += 64) {
+        u64 count = MIN(64, n - start), rare = 0;
+        for (u64 i = 0; i < count; i++) rare |= (~everywhere >> (coupons[start + i] & 63) & 1) << i;
+        for (; rare; rare &= rare - 1) {
+            u64 coupon = coupons[start + __builtin_ctzll(rare)];
+            bitmaps[coupon >> 6 & mask] |= 1ULL << (coupon & 63);
+        }
     }
 }
 

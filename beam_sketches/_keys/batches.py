@@ -114,9 +114,23 @@ def as_list(batch: Batch) -> list[Any]:
     if isinstance(batch, Columns):
         rows = list(zip(*map(as_list, batch.columns), strict=True)) if batch.columns else [()] * len(batch)
         return rows if batch.names is None else [dict(zip(batch.names, row, strict=True)) for row in rows]
-    if "map<" in str(batch.type):
-        return batch.to_pylist(maps_as_pydicts="strict")
-    return batch.to_pylist()
+    values = batch.to_pylist()
+    return [_with_dicts(value, batch.type) for value in values] if "map<" in str(batch.type) else values
+
+
+def _with_dicts(value: Any, kind: Any) -> Any:
+    """Arrow gives a map as a list of pairs, and only newer versions can be told not to."""
+    if value is None or "map<" not in str(kind):
+        return value
+    if pa.types.is_map(kind):
+        return {name: _with_dicts(item, kind.item_type) for name, item in value}
+    if pa.types.is_struct(kind):
+        return {field.name: _with_dicts(value[field.name], field.type) for field in kind}
+    if isinstance(value, list) and "list" in str(kind).partition("<")[0]:
+        return [_with_dicts(item, kind.value_type) for item in value]
+    if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind):
+        return _with_dicts(value, kind.value_type)
+    raise unsupported(f"{kind} (Arrow)")
 
 
 def _is_pandas(value: Any, *class_names: str) -> bool:

@@ -90,14 +90,22 @@ class State:
 
         def take_all(sketch: Self) -> None:
             for records in blocks:
-                if sketch._blocks is not None and records.nbytes >= _FIRST_LOG_BYTES:
-                    sketch._scatter(records)
-                elif records.nbytes > _BUFFER_BYTES:  # netted where they lie, since few may be left to copy
-                    sketch._append(net_records(np.ascontiguousarray(records).data, sketch._plan.width))
-                else:
-                    sketch._append(records.tobytes())
+                sketch._take(records)
 
         self._change(mass, take_all)
+
+    def _take(self, records: Words) -> None:
+        if self._blocks is None and not self._log and records.nbytes > 4 * self._plan.table_bytes:
+            # A short head often shows that the table will not do, which saves netting the rest.
+            head = self._plan.table_bytes // (4 * self._plan.width)
+            self._append(records[:head].tobytes())
+            records = records[head:]
+        if self._blocks is not None and records.nbytes >= _FIRST_LOG_BYTES:
+            self._scatter(records)
+        elif records.nbytes > _BUFFER_BYTES:  # netted where they lie, since few may be left to copy
+            self._append(net_records(np.ascontiguousarray(records).data, self._plan.width))
+        else:
+            self._append(records.tobytes())
 
     def _change(self, mass: int, change: Callable[[Self], None]) -> None:
         """Makes a change that moves no count by more than `mass`, unless that would overflow one."""
@@ -210,7 +218,8 @@ class State:
             twin._blocks = {number: values.copy() for number, values in self._blocks.items()}
         return twin
 
-    __copy__ = copy
+    def __copy__(self) -> Self:
+        return self.copy()
 
     # Merges.
 

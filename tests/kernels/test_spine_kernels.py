@@ -66,6 +66,7 @@ CASES = [
     (records.net_records, b"", 2),
     *[(records.record_mass, some_records(3, largest).tobytes(), 3) for largest in (5, 2**62)],
     (counters.scatter_coupons, out(64), words(N)),
+    *[(counters.scatter_coupons, words(m) | np.uint64(2**40 - 2), words(N)) for m in (64, 512)],
     (counters.scatter_signed, np.zeros((5, 33), np.int32), some_records(2, 1000), 8),
     (counters.scatter_signed, np.zeros((3, 1), np.int64), some_records(3, 2**50), 2**40),
     (counters.scatter_residues, np.zeros((6, 50), np.uint32), _primes()[:50], some_records(2, 2**59), 8),

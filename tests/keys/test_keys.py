@@ -22,7 +22,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beam_sketches._kernels.objects import COUPON, ID, KIND
-from beam_sketches._keys import as_batch, hasher_for, identify, identify_one, select
+from beam_sketches._keys import as_batch, as_list, hasher_for, identify, identify_one, select
 from beam_sketches.sketches import DistinctSketch, KeyId, RecoverySketch
 
 seeded = settings(derandomize=True, max_examples=25, deadline=None, database=None)
@@ -171,6 +171,10 @@ ARROW = [
         st.fixed_dictionaries({"b": texts, "a": st.integers(0, 5)}),
     ),
     (pa.map_(pa.string(), pa.int64()), st.dictionaries(texts, st.integers(0, 5), max_size=3)),
+    (
+        pa.list_(pa.map_(pa.int8(), pa.string())),
+        st.lists(st.dictionaries(st.integers(0, 5), texts), max_size=2),
+    ),
     (pa.dictionary(pa.int8(), pa.string()), st.sampled_from(["a", "b", ""])),
 ]
 
@@ -188,6 +192,7 @@ def test_arrow_agrees_with_python(kind, strategy, data):
     values = data.draw(st.lists(st.one_of(strategy, strategy, st.none()), min_size=3, max_size=12))
     array, cut = pa.array(values, kind), data.draw(st.integers(0, len(values)))
     assert_agree(array, values)
+    assert_agree(array, as_list(array))
     assert_agree(array[cut:], values[cut:])
     assert_agree(pa.chunked_array([array[:cut], array[cut:]]), values)
     assert_agree(pa.table({"column": array}), [{"column": value} for value in values])

@@ -1,5 +1,6 @@
 """ApproximateCounter and RandomDistinctSketch."""
 
+import copy
 import random
 import subprocess
 import sys
@@ -105,3 +106,10 @@ def test_skew_is_reported_and_the_bounds_widen(probabilities):
 def test_both_have_a_combine_fn(prototype):
     (sketch,) = apply(beam.CombineGlobally(SketchCombineFn(prototype)), list(range(90)))
     assert sketch.estimate().value == 90
+
+
+def test_a_copy_of_a_counter_rounds_as_the_original_does():
+    for _ in range(50):
+        counter = ApproximateCounter(0.1)
+        counter.add("key", 2**45 + 2**36)
+        assert copy.copy(counter) == counter
