@@ -69,7 +69,7 @@ class Peeling:
         self._counts, self._confirmed = np.empty(0, np.int64), np.empty(0, bool)
 
     def run(self) -> Found:
-        changed = self._residual.any(axis=1)
+        changed = np.ones(len(self._residual), bool)
         for _ in range(_MAX_ROUNDS):
             self._read(np.flatnonzero(changed))
             moved = self._fit(np.flatnonzero(changed[self._buckets].any(axis=0)))
@@ -87,7 +87,7 @@ class Peeling:
         position, ids, kinds = keys_spelt(_readings(lanes[occupied]), buckets, self._width)
         slots = buckets[position] // (ROWS * self._width)
         at_home = np.flatnonzero(level_of(ids, self._splits) == self._levels[slots])
-        fresh = {key: at for key, at in zip(ids[at_home].tolist(), at_home.tolist(), strict=True)}
+        fresh = dict(zip(ids[at_home].tolist(), at_home.tolist(), strict=True))
         new = np.array([at for key, at in fresh.items() if key not in self._seen], np.intp)
         self._seen.update(fresh)
         buckets, words = codewords(ids[new], kinds[new], self._width)

@@ -57,7 +57,7 @@ class Answers:
         )
 
     def entropy(self) -> Estimate:
-        mass = self._sums.of(lambda sizes: sizes).value
+        mass = self._sums.of(np.abs).value
         if not mass > 0:
             return self._estimate(0.0, 0.0, 0.0 if self._sums.exact else 64.0)
         value = self._sums.of(lambda sizes: sizes / mass * np.log2(mass / sizes)).value
@@ -74,7 +74,7 @@ class Answers:
         if sums.exact:
             return _exactly(largest)
         # Among near ties, the largest measurement is likely a lucky one.
-        rivals = max(np.count_nonzero(sizes + 2 * _EVERY_KEY * sums.deviations >= sizes.max(initial=0)), 1)
+        rivals = int(np.sum(sizes + 2 * _EVERY_KEY * sums.deviations >= sizes.max(initial=0))) or 1
         lucky = normal_quantile(1 - (1 - self._confidence) / rivals) * sums.deviations
         upper = max(np.ceil(sizes + self._margins).max(initial=0), sums.ceiling)
         return self._estimate(

@@ -102,7 +102,7 @@ class SampleLp(_Naming):
         if self._prototype.key_bytes is not None:
             return self._answer(pcoll, _sampled_keys, list[KeyCount] | None)
         require_second_look(pcoll.windowing, type(self).__qualname__)
-        return self._look(pcoll, _sampled_ids, _in_order, list[KeyCount] | None)
+        return self._look(pcoll, sampled_ids, in_drawn_order, list[KeyCount] | None)
 
 
 def _buckets_for(share: float, p: float, keys: int) -> float:
@@ -142,12 +142,12 @@ def _sampled_keys(sampler: LpSampler) -> list[KeyCount] | None:
     return None if sample is None or any(isinstance(drawn.key, KeyId) for drawn in sample) else sample
 
 
-def _sampled_ids(sampler: LpSampler) -> tuple[Any, Any]:
+def sampled_ids(sampler: LpSampler) -> tuple[Any, Any]:
     records = sampler._sample_records()
     return ([], None) if records is None else (records[:, 0].copy(),) * 2
 
 
-def _in_order(ids: Any, found: Found) -> list[KeyCount] | None:
+def in_drawn_order(ids: Any, found: Found) -> list[KeyCount] | None:
     if ids is None:
         return None
     sample = _present(ids, found)

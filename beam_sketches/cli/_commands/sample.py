@@ -1,0 +1,98 @@
+"""Values drawn at random, each in proportion to |count|^P.
+
+P = 0 draws evenly from the distinct values, P = 1 is like picking rows, and P = 2
+favours the values that would dominate a self-join. Cells are text, and a missing
+cell is a value like any other. The same files and --seed give the same sample.
+"""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from ... import _checks
+from .. import _flags, _tables
+from .._output import Report
+
+if TYPE_CHECKING:
+    from .._job import Job
+
+EXAMPLES = """
+beam-sketches sample flights.csv.zip --column tailnum --p 0 --size 20
+beam-sketches sample orders.parquet --column shop --column item --p 2 --seed 7
+beam-sketches sample changes.csv --column cart --weight-column delta --json
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _flags.add_files(parser)
+    _flags.add_columns(parser, "the value; repeat it for several columns (default: the whole row)")
+    _flags.add_weight(parser)
+    add = parser.add_argument
+    add("--p", type=_flags.checked(_checks.real, 0, 2), default=1, help="from 0 to 2 (default %(default)s)")
+    add(
+        "--size",
+        type=_flags.checked(_checks.integer, 1),
+        default=10,
+        metavar="N",
+        help="how many values to draw (default %(default)s)",
+    )
+    add("--replace", action="store_true", help="draw independently, so that a value may come again")
+    _flags.add_accuracy(parser, error=None)
+    _flags.add_save(parser)
+    add(
+        "--key-bytes",
+        type=_flags.checked(_checks.integer, 1, 4096),
+        metavar="N",
+        help="let the stored sketch name its sample; every value must fit N bytes",
+    )
+    _flags.add_reading(parser)
+
+
+def run(args: argparse.Namespace, job: "Job") -> Report:
+    import apache_beam as beam
+
+    from ...sketches import LpSampler
+    from ...transforms._inputs import Inputs
+    from ...transforms._partials import sketch_groups
+    from ...transforms._sampling import in_drawn_order, sampled_ids
+    from ...transforms._second_look import second_look
+
+    empty = LpSampler(
+        args.p,
+        args.size,
+        replace=args.replace,
+        confidence=args.confidence,
+        key_bytes=args.key_bytes,
+        seed=args.seed,
+    )
+    data = job.open(args.files, args.columns, [args.weight_column])
+    names = [name for name in data.columns if args.columns or name not in data.integer_columns]
+    if not names:
+        raise ValueError("there is no column besides the weights")
+    weighted = args.weight_column is not None
+    inputs = Inputs(key=names[0] if len(names) == 1 else names, weighted=weighted, input_batched=True)
+
+    def batches(label: str) -> Any:
+        tables = job.read(data)
+        return tables | label >> beam.Map(_with_weights, *data.integer_columns) if weighted else tables
+
+    samplers = sketch_groups(batches("Weigh"), inputs, empty)
+    pending = samplers | "Draw" >> beam.MapTuple(lambda group, sampler: (group, sampled_ids(sampler)))
+    named = second_look(pending, [batches("WeighAgain")], inputs, args.seed, in_drawn_order, Any)
+    answer, stored = job.collect(named), job.collect(samplers) if args.save else None
+    job.run()
+    sample = answer.one()[1]
+    if sample is None:
+        raise ValueError(
+            "the sampler failed, as it rarely does: try another --seed, or a higher --confidence"
+        )
+    if stored is not None:
+        job.save(stored.one()[1])
+    if len(sample) < args.size and sample:
+        job.notes.append(f"these {len(sample):,} are all the values there are")
+    rows = [[*map(_tables.key, key if len(names) > 1 else [key]), count] for key, count in sample]
+    text = _tables.table([*names, "count"], rows) if rows else "No value has a count other than zero."
+    return Report({"columns": names, "p": float(args.p), "sample": sample}, text)
+
+
+def _with_weights(table: Any, name: str) -> tuple[Any, Any]:
+    return table, table.column(name)

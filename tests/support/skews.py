@@ -1,0 +1,39 @@
+"""Net counts of the keys 0 to n - 1 for the moment sketches, and their exact figures."""
+
+import math
+
+import numpy as np
+
+MOMENTS = (0.5, 1, 1.5, 2, 3, 4)
+
+
+def zipf(n, exponent):
+    """Every key occurs, the last one once. An exponent of 0 is flat."""
+    return np.rint((n / np.arange(1, n + 1)) ** exponent).astype(np.int64)
+
+
+def difference(n, exponent):
+    """Two independent streams from one distribution, the second subtracted."""
+    random, means = np.random.default_rng(0), 3.0 * zipf(n, exponent)
+    return random.poisson(means) - random.poisson(means)
+
+
+def spiked(n, count, spikes=1):
+    """Ones, but for a few keys. One key at n^(1/k) is the hard case for F_k."""
+    counts = np.ones(n, np.int64)
+    counts[:spikes] = round(count)
+    return counts
+
+
+def moment(counts, k):
+    return math.fsum(np.abs(counts[counts != 0]).astype(float) ** k)
+
+
+def entropy(counts):
+    shares = np.abs(counts[counts != 0]) / np.abs(counts).sum()
+    return -math.fsum(shares * np.log2(shares))
+
+
+def filled(sketch, counts):
+    sketch.update(np.arange(len(counts)), counts)
+    return sketch
