@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,17 @@ _ROW_BITS = 44
 _WORD_BYTES = 7
 
 
+class Draft(NamedTuple):
+    """An answer whose rows may still have to be named."""
+
+    rows: dict[int, KeyCount]  # by id
+    places: list[int] | None  # if rows are paired
+    complete: bool
+    size: Estimate
+
+
 class _DifferenceSketch(StrataSketch, kind=20):
-    """`row_bytes` is Diff's `key_bytes`. `columns` tells apart sketches of tables with other columns.
+    """`row_bytes` is Diff's `key_bytes`.
 
     If `paired`, a record's last word is the top 56 bits of the hash of the row's identifying columns.
     """
@@ -36,7 +45,6 @@ class _DifferenceSketch(StrataSketch, kind=20):
     confidence: float
     row_bytes: int | None
     paired: bool
-    columns: int | None
 
     def __init__(
         self,
@@ -46,7 +54,6 @@ class _DifferenceSketch(StrataSketch, kind=20):
         confidence: float = _checks.DEFAULT_CONFIDENCE,
         row_bytes: int | None = None,
         paired: bool = False,
-        columns: int | None = None,
         seed: int = _checks.DEFAULT_SEED,
     ) -> None:
         row_bytes = checked_key_bytes(row_bytes)
@@ -58,7 +65,6 @@ class _DifferenceSketch(StrataSketch, kind=20):
             confidence=_checks.confidence(confidence),
             row_bytes=row_bytes,
             paired=bool(paired),
-            columns=None if columns is None else _checks.integer("columns", columns),
             seed=_checks.seed(seed),
             **words,
         )
@@ -98,27 +104,19 @@ class _DifferenceSketch(StrataSketch, kind=20):
             **{name: max(getattr(size, name), least) for name in ("value", "lower", "upper")}
         )
 
-    def _draft(self) -> tuple[Words, "Draft"]:
+    def _draft(self) -> tuple[Words, Draft]:
         """The ids of the rows to report, and what the state knows of them."""
         records, complete = self._listed()
         places = self._places(records).tolist() if self.paired else None
         rows = map(KeyCount, self._keys(records), counts_of(records).tolist())
-        return records[:, 0], (
-            dict(zip(records[:, 0].tolist(), rows, strict=True)),
-            places,
-            complete,
-            self._size(),
-        )
+        by_id = dict(zip(records[:, 0].tolist(), rows, strict=True))
+        return records[:, 0], Draft(by_id, places, complete, self._size())
 
     def _difference(self) -> Difference:
         return difference_from(self._draft()[1], {})
 
     def _figures(self) -> dict[str, Any]:
         return {"distinct_rows": self._size()}
-
-
-# Rows by id; their places, if rows are paired; whether those are all the rows; the size.
-Draft = tuple[dict[int, KeyCount], list[int] | None, bool, Estimate]
 
 
 def difference_from(draft: Draft, named: Mapping[int, KeyCount]) -> Difference:

@@ -17,6 +17,8 @@ from ._sampler import LpSampler
 # Each L_1 sample is a duplicate at least 2 times in 5, so 20 of them all miss less than once in 10,000.
 _SAMPLER = LpSampler(1, 20, confidence=0.99)
 _IDS_AT_ONCE = 2**20
+# Noise moves a measured count this many standard deviations about twice in 10^9.
+_DEVIATIONS = 6
 
 
 class IdRange(NamedTuple):
@@ -91,13 +93,35 @@ class _RangeSketch(LevelSketch, kind=22):
         sketch._settle()
         return sketch
 
-    def _duplicates(self, id_range: IdRange) -> Duplicates:
-        """Every key that the levels give up is reported: the L_1 sample is among them."""
-        ids, surplus = self._known()
-        offsets = hasher_for(self.seed).integers_behind(ids, INT64)
-        inside = offsets.view(np.uint64) < id_range.size
-        ids = offsets[inside] + id_range.low
-        return duplicates_of(ids, surplus[inside] + 1, self.capacity, self._table() is not None)
+    def _duplicates(self, whole_range: "_RangeSketch", id_range: IdRange) -> Duplicates:
+        """The answer for the items in this sketch. `whole_range` has one of each offset."""
+        surplus = self - whole_range
+        complete = surplus._table() is not None
+        if complete:
+            ids, counts = surplus._known()
+            offsets, counts = self._offsets(ids), counts + 1
+        elif (
+            self._table() is not None
+        ):  # few ids came, and the noise of the gaps would only blur their counts
+            ids, counts = self._known()
+            gaps = np.setdiff1d(np.arange(min(2 * self.capacity, id_range.size)), self._offsets(ids))
+            offsets, counts = np.append(self._offsets(ids), gaps), np.append(counts, 0 * gaps)
+        else:
+            offsets, counts = surplus._sampled(id_range.size)
+        return duplicates_of(offsets + id_range.low, counts, self.capacity, complete)
+
+    def _sampled(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """The offsets that the levels give up, among which is an L_1 sample, and how often each came."""
+        found = self._decoded().found
+        offsets, surplus = self._offsets(found.ids), found.measured
+        doubt, inside = _DEVIATIONS * found.deviations, offsets.view(np.uint64) < size
+        kept = inside & (doubt < 0.5)
+        if not (surplus[kept] > 0).any():  # an estimated count is better than no duplicate
+            kept |= inside & (surplus > doubt + 0.5)
+        return offsets[kept], np.rint(surplus[kept]).astype(np.int64) + 1
+
+    def _offsets(self, ids: Words) -> np.ndarray:
+        return hasher_for(self.seed).integers_behind(ids, INT64)
 
 
 def duplicates_of(ids: np.ndarray, counts: np.ndarray, capacity: int, complete: bool) -> Duplicates:

@@ -22,9 +22,10 @@ class Narrowing:
 
     def __init__(self, size: int, passes: Any) -> None:
         self.size = size
-        # Halving is as slow as it gets.
-        self.passes = min(_checks.integer("passes", passes, 1), max(1, (size - 1).bit_length()))
-        self.blocks = _root(size, self.passes)
+        most = min(_checks.integer("passes", passes, 1), 64)
+        self.blocks = _root(size, most)
+        # Blocks are whole, so fewer passes may do with no more of them.
+        self.passes = next(number for number in range(1, most + 1) if self.blocks**number >= size)
         if self.blocks > _MAX_BLOCKS:
             enough = next(more for more in range(2, 4) if _root(size, more) <= _MAX_BLOCKS)
             raise ValueError(

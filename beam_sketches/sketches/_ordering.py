@@ -11,16 +11,16 @@ def in_order(entries: Iterable[_T], key_of: Callable[[_T], Any]) -> list[_T]:
     """Sorted by key, or left as they are if the keys cannot be compared."""
     entries = list(entries)
     try:
-        return sorted(entries, key=lambda entry: _rank(key_of(entry)))
+        return sorted(entries, key=lambda entry: rank(key_of(entry)))
     except (TypeError, ArithmeticError):
         return entries
 
 
-def _rank(key: Any) -> tuple[str, Any]:
+def rank(key: Any) -> tuple[str, Any]:
     if isinstance(key, str):
         return "str", key
     if isinstance(key, tuple | list | dict):
-        return "tuple", tuple(map(_rank, key.values() if isinstance(key, dict) else key))
+        return "tuple", tuple(map(rank, key.values() if isinstance(key, dict) else key))
     if isinstance(key, Number):
         return "number", key
     return ("", 0) if key is None else (type(key).__name__, key)

@@ -67,6 +67,9 @@ class ChunkedAggregation(Aggregation):
     def _checker(self) -> Check:
         return partial(check_chunks, self._inputs, self._make, self._feed, self._prototype)
 
+    def _chunks(self, pcoll: Any, label: str = "Chunk") -> Any:
+        return chunked(pcoll, self._inputs, self._make, label)
+
     def _chunk_inputs(self) -> Inputs:
         """What makes the sketching steps take `(group, chunk)`."""
         return _ChunkInputs(self._per_key, feed_chunk=self._feed)

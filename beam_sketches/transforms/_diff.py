@@ -10,7 +10,7 @@ from .._keys.batches import Columns
 from ..results import Difference
 from ..sketches._difference import _DifferenceSketch, difference_from
 from ._chunk import Chunk
-from ._chunking import ChunkedAggregation, absorb, chunked, hashed
+from ._chunking import ChunkedAggregation, absorb, hashed
 from ._inputs import InputOptions, Selector, _pick
 from ._second_look import look_in_chunks, require_second_look
 from ._two_sides import sketch_difference
@@ -52,14 +52,13 @@ class Diff(ChunkedAggregation):
             self._inputs = replace(self._inputs, key=compared)
             identifier = [compared.index(name) for name in identifying]
         self._make = partial(hashed, prototype.seed)
-        self._feed = partial(feed_rows, identifier)
+        self._feed = partial(_feed_rows, identifier)
 
     def _aggregate(self, sides: Any) -> Any:
         prototype, inputs = self._prototype, self._chunk_inputs()
         if prototype.row_bytes is None:
             require_second_look(sides[0].windowing, "Diff", "Pass key_bytes= to carry rows in the sketch")
-        left = chunked(sides[0], self._inputs, self._make, "ChunkLeft")
-        right = chunked(sides[1], self._inputs, self._make, "ChunkRight")
+        left, right = self._chunks(sides[0], "ChunkLeft"), self._chunks(sides[1], "ChunkRight")
         if prototype.row_bytes is not None:
             answer = _DifferenceSketch._difference
             return self._ungroup(sketch_difference((left, right), inputs, prototype, answer, Difference))
@@ -67,7 +66,7 @@ class Diff(ChunkedAggregation):
         return self._ungroup(look_in_chunks(drafts, [left, right], difference_from, Difference))
 
 
-def feed_rows(identifier: Any, sketch: _DifferenceSketch, chunk: Chunk) -> None:
+def _feed_rows(identifier: Any, sketch: _DifferenceSketch, chunk: Chunk) -> None:
     """`identifier` is None, a function of a row, or a list of its names or of positions in it."""
     places = None if identifier is None else identify(_identities(chunk.items, identifier), sketch.seed) >> 8
     absorb(sketch, chunk, sketch.row_bytes, places)

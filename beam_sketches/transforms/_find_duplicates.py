@@ -1,6 +1,7 @@
 """Duplicates and gaps among ids from a known range."""
 
-from functools import partial
+from collections.abc import Iterable
+from functools import cached_property, partial
 from typing import Any, Unpack
 
 import apache_beam as beam
@@ -13,7 +14,7 @@ from ..sketches._id_range import IdRange, _RangeSketch, duplicates_of
 from ..sketches._narrowing import Narrowing, uneven_blocks
 from ..sketches._recovery import checked_capacity
 from ._chunk import Chunk
-from ._chunking import ChunkedAggregation, chunked
+from ._chunking import ChunkedAggregation
 from ._combine import MergeFn
 from ._inputs import InputOptions
 from ._partials import keyed, sketch_groups
@@ -66,7 +67,7 @@ class FindDuplicates(ChunkedAggregation):
         plan = self._plan
         if plan and plan.passes > 1:
             require_second_look(pcoll.windowing, "FindDuplicates(passes=)", "Leave out passes=")
-        chunks = chunked(pcoll, self._inputs, self._make)
+        chunks = self._chunks(pcoll)
         if plan:
             conclude = partial(_conclude, self._ids, self._capacity)
             return self._ungroup(search(chunks, self._per_key, plan, uneven_blocks, conclude, Duplicates))
@@ -94,7 +95,7 @@ def _feed(sketch: _RangeSketch, chunk: Chunk) -> None:
     sketch.update(chunk.ids.view(np.int64), chunk.weights)
 
 
-def _starts(_: Any, size: int, step: int) -> range:
+def _starts(_: Any, size: int, step: int) -> Iterable[int]:
     return range(0, size, step)
 
 
@@ -105,15 +106,16 @@ def _part(start: int, prototype: _RangeSketch, size: int, step: int) -> _RangeSk
 class _Compare(beam.DoFn):
     def __init__(self, prototype: _RangeSketch, ids: IdRange) -> None:
         self._prototype, self._ids = prototype, ids
-        self._whole_range: _RangeSketch | None = None
+
+    @cached_property
+    def _small_range(self) -> _RangeSketch:
+        return self._prototype._once_each(0, self._ids.size)
 
     def process(self, element: Any, whole_range: Any) -> list[Any]:
         group, sketch = element
         if whole_range is None:
-            self._whole_range = whole_range = self._whole_range or self._prototype._once_each(
-                0, self._ids.size
-            )
-        return [(group, (sketch - whole_range)._duplicates(self._ids))]
+            whole_range = self._small_range
+        return [(group, sketch._duplicates(whole_range, self._ids))]
 
 
 def _conclude(ids: IdRange, capacity: int, start: int, counts: np.ndarray) -> Duplicates:

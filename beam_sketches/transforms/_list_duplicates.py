@@ -18,16 +18,18 @@ from .._keys import identify_one
 from .._keys.naming import _serialise
 from ..sketches._seen_twice import Candidates, SeenTwice, merged_runs
 from ._chunk import Chunk
-from ._chunking import ChunkedAggregation, check_chunks, chunked, hashed
+from ._chunking import ChunkedAggregation, check_chunks, hashed
 from ._dead_letters import Check
 from ._inputs import InputOptions, Inputs
+from ._merge_bytes import MergeBytesFn
 from ._metrics import ELEMENTS
 from ._partials import combine_groups, keyed
-from ._pieces import PiecesFn
 from ._second_look import require_second_look
 
 # The more ids a run has, the closer they lie and the fewer bits each takes.
 _BUFFER_BYTES = 32 * 2**20
+# `((group, key), count)`
+Entry = tuple[Any, int]
 
 
 class ListDuplicates(ChunkedAggregation):
@@ -44,18 +46,18 @@ class ListDuplicates(ChunkedAggregation):
     def _aggregate(self, pcoll: Any) -> Any:
         remedy = "Use Count.PerElement and a filter there, or FindDuplicates for ids from a range"
         require_second_look(pcoll.windowing, "ListDuplicates", remedy)
-        chunks = chunked(pcoll, self._inputs, self._make)
+        chunks = self._chunks(pcoll)
         return self._repeats(chunks, chunks)
 
     def _repeats(self, chunks: Any, same_chunks: Any) -> Any:
-        """One filter serves all the groups of a window."""
+        """One filter serves all the groups of a window. A source that can be read twice need not be stored."""
         ids = chunks | "Ids" >> beam.Map(_filter_ids, self._seed)
         length = beam.pvalue.AsSingleton(
             ids | "Lengths" >> beam.Map(_id_count) | "Length" >> beam.CombineGlobally(sum).without_defaults(),
             0,
         )
         runs = ids | "Runs" >> beam.ParDo(_Runs(), length).with_output_types(tuple[int, bytes])
-        repeats = combine_groups(runs, PiecesFn(merged_runs), bytes, "Merge") | "Repeats" >> beam.Map(
+        repeats = combine_groups(runs, MergeBytesFn(merged_runs), bytes, "Merge") | "Repeats" >> beam.Map(
             _twice, length
         )
         find = beam.ParDo(_Candidates(self._seed), length, beam.pvalue.AsList(repeats))
@@ -123,37 +125,45 @@ class _Candidates(beam.DoFn):
             self._latest = {window: Candidates(SeenTwice(length), repeats)}
         group, chunk = element
         ids = _ids_in_group(group, chunk, self._seed)
-        if len(rows := self._latest[window].rows_among(ids)):
-            found = zip(
-                ids[rows].view(np.int64).tolist(), chunk.take(rows), chunk.counts(rows).tolist(), strict=True
-            )
-            for key_id, key, count in found:
-                yield key_id, (group, key, count)
+        rows = self._latest[window].rows_among(ids)
+        # Summed here first, so that a key which fills the chunk is one element.
+        by_id: dict[int, list[Entry]] = defaultdict(list)
+        hits = zip(
+            ids[rows].view(np.int64).tolist(), chunk.take(rows), chunk.counts(rows).tolist(), strict=True
+        )
+        for key_id, key, count in hits:
+            _add(by_id[key_id], (group, key), count)
+        yield from by_id.items()
 
 
 class _CountFn(beam.CombineFn):
-    """Sums `(group, key, count)`. Keys that merely share a hash are kept apart."""
+    """Sums the entries of one id."""
 
     def create_accumulator(self) -> list[Any]:
         return []
 
-    def add_input(self, entries: list[Any], entry: Any) -> list[Any]:
-        for at, (group, key, count) in enumerate(entries):
-            if _same((group, key), entry[:2]):
-                entries[at] = group, key, count + entry[2]
-                return entries
-        entries.append(entry)
+    def add_input(self, entries: list[Any], more: Any) -> list[Any]:
+        for entry in more:
+            _add(entries, *entry)
         return entries
 
     def merge_accumulators(self, accumulators: Iterable[Any]) -> list[Any]:
         entries: list[Any] = []
         for other in accumulators:
-            for entry in other:
-                self.add_input(entries, entry)
+            self.add_input(entries, other)
         return entries
 
     def extract_output(self, entries: list[Any]) -> list[Any]:
-        return [entry for entry in entries if entry[2] > 1]
+        return [entry for entry in entries if entry[1] > 1]
+
+
+def _add(entries: list[Entry], key: Any, count: int) -> None:
+    """Keys that merely share a hash are kept apart."""
+    for at, (other, before) in enumerate(entries):
+        if _same(other, key):
+            entries[at] = other, before + count
+            return
+    entries.append((key, count))
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -165,4 +175,4 @@ def _same(a: Any, b: Any) -> bool:
 
 
 def _repeated(element: tuple[int, list[Any]], per_key: bool) -> list[Any]:
-    return [(group, (key, count)) if per_key else (key, count) for group, key, count in element[1]]
+    return [(group, (key, count)) if per_key else (key, count) for (group, key), count in element[1]]

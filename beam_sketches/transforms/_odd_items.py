@@ -10,7 +10,7 @@ from ..results import OddItems
 from ..sketches._id_range import IdRange
 from ..sketches._narrowing import Narrowing, odd_blocks
 from ..sketches._parity import _ParitySketch, odd_items_from
-from ._chunking import ChunkedAggregation, absorb, chunked, hashed
+from ._chunking import ChunkedAggregation, absorb, hashed
 from ._inputs import InputOptions
 from ._partials import sketch_groups
 from ._passes import offsets_in, search
@@ -52,7 +52,7 @@ class FindOddItems(ChunkedAggregation):
             require_second_look(pcoll.windowing, "FindOddItems(passes=)", remedy)
         elif not plan and prototype.key_bytes is None:
             require_second_look(pcoll.windowing, "FindOddItems")
-        chunks = chunked(pcoll, self._inputs, self._make)
+        chunks = self._chunks(pcoll)
         if plan and self._ids:
             conclude = partial(_odd_ids, self._ids, self._capacity)
             return self._ungroup(search(chunks, self._per_key, plan, odd_blocks, conclude, OddItems))

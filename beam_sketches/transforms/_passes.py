@@ -11,9 +11,9 @@ from .._keys import Batch
 from ..sketches._id_range import IdRange
 from ..sketches._narrowing import Narrowing, Suspects, merged_tallies
 from ._chunk import Chunk
+from ._merge_bytes import MergeBytesFn
 from ._metrics import ELEMENTS
 from ._partials import combine_groups, flatten, keyed
-from ._pieces import PiecesFn
 
 # From the first offset of the last stretch, and the count of each offset in it.
 Conclude = Callable[[int, np.ndarray], Any]
@@ -38,7 +38,7 @@ def search(
         label, last = f"Pass{number + 1}", number == plan.passes - 1
         count = beam.Map(_tally, plan, number, starts).with_output_types(keyed(group, bytes))
         tallies = chunks | f"{label}.Count" >> count
-        totals = combine_groups(tallies, PiecesFn(merged_tallies), bytes, f"{label}.Merge")
+        totals = combine_groups(tallies, MergeBytesFn(merged_tallies), bytes, f"{label}.Merge")
         if not last:
             narrow = beam.Map(_narrow, plan, number, suspects, starts).with_output_types(keyed(group, Any))
             starts = beam.pvalue.AsDict(totals | f"{label}.Narrow" >> narrow)

@@ -91,6 +91,7 @@ def _compare(name, peer, ours, theirs, sources, expected, duck, shuffle_target):
 
 def _duckdb(query):
     connection = duckdb.connect(config={"threads": 1})
+    connection.sql("SET enable_progress_bar = false")
     start = time.perf_counter()
     return connection.sql(query).fetchall(), time.perf_counter() - start
 

@@ -8,7 +8,7 @@ import apache_beam as beam
 from ._metrics import STATE_BYTES
 
 
-class PiecesFn(beam.CombineFn):
+class MergeBytesFn(beam.CombineFn):
     """The accumulator is a list of pieces. They are merged when the later ones outweigh the first."""
 
     def __init__(self, merge: Callable[[list[bytes]], bytes]) -> None:
