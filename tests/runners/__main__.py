@@ -9,77 +9,90 @@ import os
 import shlex
 import subprocess
 import sys
+from functools import partial
 from importlib import metadata
 
-from . import servers
+from . import fetch, isolation, servers
 
 BEAM = metadata.version("apache-beam")
 PORTABLE = ["--runner=PortableRunner", "--environment_type=LOOPBACK", "--parallelism=2"]
 RETRIES = ["--number_of_execution_retries=2", "--execution_retry_delay=1000"]
 
 
-def pytest(python, files, flags, arguments):
+def pytest(python, files, flags, options):
     environment = {**os.environ, "BEAM_SKETCHES_RUNNER": shlex.join(flags)}
-    command = [
-        python,
-        "-m",
-        "pytest",
-        *(servers.HERE / file for file in files),
-        *shlex.split(arguments.pytest),
-    ]
-    return subprocess.run(command, env=environment, cwd=servers.HERE.parents[1]).returncode == 0
+    command = [python, "-m", "pytest", *(fetch.HERE / file for file in files), *shlex.split(options.pytest)]
+    return subprocess.run(command, env=environment, cwd=fetch.HERE.parents[1]).returncode == 0
 
 
-def conformance(python, endpoint, flags, arguments):
+def conformance(python, endpoint, flags, options):
     files = ["test_conformance.py", "test_failed_worker.py"]
-    return pytest(python, files, [*PORTABLE, f"--job_endpoint={endpoint}", *flags], arguments)
+    return pytest(python, files, [*PORTABLE, f"--job_endpoint={endpoint}", *flags], options)
 
 
-def prism(arguments, flags):
-    with servers.prism(BEAM) as endpoint:
-        return conformance(sys.executable, endpoint, flags, arguments)
+def on_server(server, python, flags, options):
+    with server as endpoint:
+        return conformance(python, endpoint, flags, options)
 
 
-def flink(arguments, flags):
-    beam = arguments.flink_beam
-    python = sys.executable if beam == BEAM else servers.python_with(f"beam-{beam}", f"apache-beam=={beam}")
-    with servers.flink(arguments.flink, beam) as endpoint:
-        return conformance(python, endpoint, [*RETRIES, *flags], arguments)
+# Each of these fetches what its runner needs, and gives a function that runs the tests with no network.
+def prism(options, flags):
+    return partial(on_server, servers.prism(fetch.prism(BEAM)), sys.executable, flags, options)
 
 
-def dataflow(arguments, flags):
-    python = servers.python_with(f"beam-gcp-{BEAM}", f"apache-beam[gcp]=={BEAM}")
-    return pytest(python, ["test_dataflow.py"], flags, arguments)
+def flink(options, flags):
+    beam = options.flink_beam
+    server = servers.flink(fetch.flink(options.flink, beam))
+    python = sys.executable if beam == BEAM else fetch.python_with(f"beam-{beam}", f"apache-beam=={beam}")
+    return partial(on_server, server, python, [*RETRIES, *flags], options)
+
+
+def dataflow(options, flags):
+    python = fetch.python_with(f"beam-gcp-{BEAM}", f"apache-beam[gcp]=={BEAM}")
+    return partial(pytest, python, ["test_dataflow.py"], flags, options)
+
+
+RUNNERS = {runner.__name__: runner for runner in (prism, flink, dataflow)}
+
+
+def verdict(name, options, flags):
+    try:
+        RUNNERS[name](options, flags)
+    except (OSError, subprocess.CalledProcessError) as error:
+        return f"NOT RUN: {error}"
+    again = [sys.executable, "-m", __package__, *sys.argv[1:], f"--fetched={name}"]
+    return "FAILED" if subprocess.run(isolation.isolated(again)).returncode else "passed"
 
 
 def main():
-    known = {runner.__name__: runner for runner in (prism, flink, dataflow)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter, allow_abbrev=False
     )
-    parser.add_argument("runners", nargs="*", help=f"any of {', '.join(known)}; all by default")
+    parser.add_argument("runners", nargs="*", help=f"any of {', '.join(RUNNERS)}; all by default")
     parser.add_argument("--job_endpoint", help="a job server that is already running")
     parser.add_argument("--flink", default="1.19", help="Flink's version")
     parser.add_argument(
         "--flink_beam", default="2.70.0", help="Beam's version on Flink, in Java and Python alike"
     )
     parser.add_argument("--pytest", default="", help="more arguments for pytest")
-    arguments, flags = parser.parse_known_args()
-    if unknown := set(arguments.runners) - set(known):
+    parser.add_argument("--fetched", help=argparse.SUPPRESS)
+    options, flags = parser.parse_known_args()
+    if unknown := set(options.runners) - set(RUNNERS):
         parser.error(f"no such runner: {', '.join(unknown)}. Write Beam's options as --name=value")
-    if arguments.job_endpoint:
-        return 0 if conformance(sys.executable, arguments.job_endpoint, flags, arguments) else 1
+    if options.job_endpoint:
+        return conformance(sys.executable, options.job_endpoint, flags, options)
+    if options.fetched:
+        return RUNNERS[options.fetched](options, flags)()
 
-    verdicts = {}
-    for name in arguments.runners or known:
-        try:
-            verdicts[name] = "passed" if known[name](arguments, flags) else "FAILED"
-        except (OSError, subprocess.CalledProcessError) as error:
-            verdicts[name] = f"NOT RUN: {error}"
-    for name, verdict in verdicts.items():
-        print(f"{name}: {verdict}")
-    return 0 if set(verdicts.values()) == {"passed"} else 1
+    if not isolation.available():
+        print(
+            "No network namespace can be made here, so Prism will listen on every interface.", file=sys.stderr
+        )
+    verdicts = {name: verdict(name, options, flags) for name in options.runners or RUNNERS}
+    for name, word in verdicts.items():
+        print(f"{name}: {word}")
+    return set(verdicts.values()) == {"passed"}
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(0 if main() else 1)

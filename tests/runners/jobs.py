@@ -2,15 +2,18 @@
 
 import os
 import shlex
+from functools import cache, partial
 
 import apache_beam as beam
 import numpy as np
+import pyarrow as pa
 from apache_beam.testing import test_stream
-from apache_beam.transforms.window import TimestampedValue
+from apache_beam.transforms.window import FixedWindows, TimestampedValue
 
 import beam_sketches as bs
 from beam_sketches.sketches import Sketch
-from tests.streaming.cases import CASES, Event, word
+from tests.streaming.cases import FAMILIES, Event, bit, word
+from tests.support.catalogue import CATALOGUE
 from tests.support.pipelines import run
 
 MULTI_PROCESS = "--runner=FnApiRunner --direct_running_mode=multi_processing --direct_num_workers=2"
@@ -19,6 +22,7 @@ FLAGS = shlex.split(os.environ.get("BEAM_SKETCHES_RUNNER", MULTI_PROCESS))
 
 SHARDS, SHARD_SECONDS, SHARD_EVENTS = 8, 2.5, 320
 START = 1_000_000
+WINDOWS = beam.WindowInto(FixedWindows(10))
 
 
 def shard(index):
@@ -45,29 +49,82 @@ def streamed_shards(pipeline):
     return pipeline | stream.advance_watermark_to_infinity().with_output_types(int)
 
 
-def every_transform(events, per_key, second_looks=True):
-    outputs = {
+def _cases(cases, events, per_key, second_looks):
+    return {
         name: case.apply(events, per_key, name)
-        for name, case in CASES.items()
+        for name, case in cases.items()
         if second_looks or not case.looks_again
     }
+
+
+def every_kind_of_sketch(shards):
+    """Each kind that users can build, from Arrow tables."""
+
+    def table(index):
+        rows = [stamped.value._asdict() for stamped in shard(index)]
+        return TimestampedValue(pa.Table.from_pylist(rows), rows[0]["time"])
+
+    tables = shards | beam.Map(table) | WINDOWS
+    options = {"group_by": "group", "key": "number", "input_batched": True}
+    return {
+        entry.name: tables | entry.name >> bs.BuildSketch.PerKey(entry.make(), **options)
+        for entry in CATALOGUE
+        if entry.repeatable and not type(entry.make()).__name__.startswith("_")
+    }
+
+
+def sequences_by_position(shards):
+    """One text, of which each shard is a chunk. The pattern lies across their joins."""
+    chunks = shards | beam.Map(lambda index: TimestampedValue((60 * index, b"abcab" * 12), START + 19))
+    chunks |= beam.WindowInto(FixedWindows(20))
+    transforms = [bs.FindPeriod, partial(bs.FindPattern, b"ababc"), partial(bs.DistanceToPeriodicity, 3)]
+    applied = [transform(input_batched=True) for transform in transforms]
+    return {transform.label: chunks | transform for transform in applied}
+
+
+def endless_pattern(shards):
+    """FindPattern keeps a matcher for each key if `shards` is unbounded."""
+    bits = shards | beam.FlatMap(shard) | beam.Map(lambda event: (event.group, bit(event)))
+    return {"FindPattern": bits | bs.FindPattern.PerKey([1, 0, 0, 1], order="timestamp")}
+
+
+def _monitors(events, per_key, second_looks):
     by_site = events | "Sites" >> beam.Map(lambda event: (int(event.time * 128) % 3, word(event)))
-    outputs["MonitorMoment"] = by_site | bs.MonitorMoment(2, interval=5)
-    outputs["MonitorMoment alert"] = by_site | "Alert" >> bs.MonitorMoment(3, 1e6, interval=5)
-    return outputs
+    return {
+        "MonitorMoment": by_site | bs.MonitorMoment(2, interval=5),
+        "MonitorMoment alert": by_site | "Alert" >> bs.MonitorMoment(3, 1e6, interval=5),
+    }
 
 
-def results(shards, windowing, per_key, *flags, second_looks=True):
-    """Each transform's outputs, with sketches as their stored bytes."""
+# A job for each, so that one fault does not hide the rest, and Flink's graph fits a small heap.
+JOBS = {**{name: partial(_cases, cases) for name, cases in FAMILIES.items()}, "monitors": _monitors}
+
+
+def every_transform(events, per_key):
+    return {name: out for job in JOBS.values() for name, out in job(events, per_key, True).items()}
+
+
+def results(job, shards, windowing, per_key, *flags, second_looks=True):
+    """The outputs of each transform in a job."""
 
     def build(pipeline):
-        events = shards(pipeline) | beam.FlatMap(shard) | windowing
-        return every_transform(events, per_key, second_looks)
+        return JOBS[job](shards(pipeline) | beam.FlatMap(shard) | windowing, per_key, second_looks)
 
-    found = {}
-    for name, outputs in run(build, *flags, windowed=True).items():
-        found[name] = [output._replace(value=plain(output.value)) for output in outputs]
-    return found
+    return outputs_of(build, *flags)
+
+
+@cache
+def in_fixed_windows(job):
+    """What the FnApiRunner gives, for the tests that share it."""
+    return results(job, bounded_shards, WINDOWS, True)
+
+
+def outputs_of(build, *flags):
+    """With sketches as their stored bytes."""
+    return {
+        name: [output._replace(value=plain(output.value)) for output in outputs]
+        for name, outputs in run(build, *flags, windowed=True).items()
+    }
 
 
 def plain(value):

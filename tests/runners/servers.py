@@ -1,19 +1,16 @@
-"""Fetches runners from the package registries into .cache/, and starts them on this machine."""
+"""Starts a job server on this machine for the length of a `with` block, which is given its endpoint."""
 
 import os
-import shutil
 import socket
 import subprocess
-import sys
 import tempfile
 import time
-import venv
 from contextlib import contextmanager
 from pathlib import Path
 
-HERE = Path(__file__).parent
-CACHE = HERE.parents[1] / ".cache" / "runners"
+from .fetch import CACHE, require
 
+# A job has hundreds of shuffles, and each needs network buffers: hence many small ones.
 FLINK_SETTINGS = """\
 rest.bind-address: localhost
 rest.address: localhost
@@ -21,59 +18,31 @@ jobmanager.bind-host: localhost
 jobmanager.rpc.address: localhost
 taskmanager.bind-host: localhost
 taskmanager.host: localhost
-taskmanager.memory.network.min: 512mb
-taskmanager.memory.network.max: 512mb
+taskmanager.memory.network.min: 128mb
+taskmanager.memory.network.max: 128mb
 taskmanager.memory.segment-size: 8kb
+heartbeat.timeout: 300000
+pekko.ask.timeout: 300s
 """
 
 
-def require(tool):
-    if not shutil.which(tool):
-        raise FileNotFoundError(f"`{tool}` is not on PATH")
-    return tool
-
-
-def python_with(name, *requirements):
-    """The interpreter of an environment of its own, so that another Beam does not disturb .venv."""
-    home = CACHE / name
-    python, stamp = home / "bin" / "python", home / "installed"
-    if not stamp.exists():
-        venv.create(home, clear=True, symlinks=True)
-        pip = [sys.executable, "-m", "pip", "--python", python]
-        subprocess.run(
-            [*pip, "install", "--quiet", "--no-compile", *requirements, "mmh3", "pytest"], check=True
-        )
-        stamp.touch()
-    return python
-
-
 @contextmanager
-def prism(beam):
-    binary = CACHE / f"prism-{beam}" / "prism"
-    if not binary.exists():
-        command = [require("go"), "install", f"github.com/apache/beam/sdks/v2/go/cmd/prism@v{beam}"]
-        subprocess.run(command, env={**os.environ, "GOBIN": str(binary.parent)}, check=True)
+def prism(binary):
     port = free_port()
     with serving("prism", [binary, f"--job_port={port}", "--serve_http=false"], port) as endpoint:
         yield endpoint
 
 
 @contextmanager
-def flink(version, beam):
-    CACHE.mkdir(parents=True, exist_ok=True)
-    listing = CACHE / f"flink-{version}-beam-{beam}.classpath"
-    if not listing.exists() or not all(map(os.path.exists, listing.read_text().split(os.pathsep))):
-        maven = [require("mvn"), "--batch-mode", "--quiet", "--file", HERE / "flink.pom.xml"]
-        settings = [f"-Dflink={version}", f"-Dbeam={beam}", f"-Dmdep.outputFile={listing}"]
-        subprocess.run([*maven, *settings, "dependency:build-classpath"], check=True)
+def flink(class_path):
     port = free_port()
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "flink-conf.yaml").write_text(FLINK_SETTINGS)
         command = [
             require("java"),
             *(f"--add-opens=java.base/java.{package}=ALL-UNNAMED" for package in ("lang", "nio", "util")),
-            *("-Xmx4g", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", f"-Djava.io.tmpdir={scratch}"),
-            *("-cp", listing.read_text(), "org.apache.beam.runners.flink.FlinkJobServerDriver"),
+            *("-Xmx1500m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", f"-Djava.io.tmpdir={scratch}"),
+            *("-cp", class_path, "org.apache.beam.runners.flink.FlinkJobServerDriver"),
             *("--job-host=localhost", f"--job-port={port}", "--artifact-port=0", "--expansion-port=-1"),
             *("--flink-master=[local]", f"--flink-conf-dir={scratch}", f"--artifacts-dir={scratch}"),
         ]

@@ -10,63 +10,88 @@ from apache_beam.transforms import trigger
 from apache_beam.transforms.window import FixedWindows, GlobalWindows, SlidingWindows
 
 import beam_sketches as bs
-from tests.runners.jobs import FLAGS, SHARDS, bounded_shards, comparable, results, streamed_shards
-
-needs_streaming = pytest.mark.skipif(
-    "--runner=FnApiRunner" in FLAGS, reason="the FnApiRunner runs only batch jobs"
+from tests.runners import jobs
+from tests.runners.jobs import (
+    FLAGS,
+    JOBS,
+    SHARDS,
+    WINDOWS,
+    bounded_shards,
+    comparable,
+    in_fixed_windows,
+    outputs_of,
+    results,
+    streamed_shards,
 )
-windowed_batch = pytest.mark.slow if "--runner=FnApiRunner" in FLAGS else ()
+
+LOCAL = "--runner=FnApiRunner" in FLAGS
+needs_streaming = pytest.mark.skipif(LOCAL, reason="the FnApiRunner runs only batch jobs")
+each_job = pytest.mark.parametrize("job", JOBS)
+each_mode = pytest.mark.parametrize(
+    "streaming", [False, pytest.param(True, marks=needs_streaming)], ids=["batch", "streaming"]
+)
 
 
 def assert_same(found, expected, subtests):
+    assert expected and found.keys() == expected.keys()
     for name in expected:
         with subtests.test(name):
             assert expected[name], "the job should give this transform something to report"
             assert comparable(found[name]) == comparable(expected[name])
 
 
+@each_job
 @pytest.mark.parametrize(
     ("windows", "per_key"),
     [
         pytest.param(GlobalWindows(), False, id="globally"),
-        pytest.param(GlobalWindows(), True, id="per key"),
-        pytest.param(SlidingWindows(20, 10), True, id="sliding", marks=windowed_batch),
+        pytest.param(SlidingWindows(20, 10), True, id="sliding", marks=pytest.mark.slow if LOCAL else ()),
     ],
 )
-def test_batch(windows, per_key, subtests):
-    job = bounded_shards, beam.WindowInto(windows), per_key
-    assert_same(results(*job, *FLAGS), results(*job), subtests)
+def test_batch(job, windows, per_key, subtests):
+    arguments = job, bounded_shards, beam.WindowInto(windows), per_key
+    assert_same(results(*arguments, *FLAGS), results(*arguments), subtests)
 
 
 @needs_streaming
-@pytest.mark.parametrize("per_key", [False, True], ids=["globally", "per key"])
-def test_streaming(per_key, subtests):
-    job = beam.WindowInto(FixedWindows(10)), per_key
-    assert_same(
-        results(streamed_shards, *job, *FLAGS, "--streaming"), results(bounded_shards, *job), subtests
-    )
+@each_job
+def test_streaming(job, subtests):
+    found = results(job, streamed_shards, WINDOWS, True, *FLAGS, "--streaming")
+    assert_same(found, in_fixed_windows(job), subtests)
 
 
 @needs_streaming
-def test_the_last_of_many_accumulating_panes_is_the_whole_window(subtests):
-    early = trigger.AfterWatermark(early=trigger.AfterCount(50))
+@pytest.mark.parametrize("job", ["sketches", "moments", "audit"])
+def test_the_last_of_many_accumulating_panes_is_the_whole_window(job, subtests):
+    early = trigger.AfterWatermark(early=trigger.AfterCount(300))
     firing = beam.WindowInto(FixedWindows(10), early, trigger.AccumulationMode.ACCUMULATING)
-    found = results(streamed_shards, firing, False, *FLAGS, "--streaming", second_looks=False)
-    assert len(found["CountDistinct"]) > 2, "there should be early panes"
+    found = results(job, streamed_shards, firing, False, *FLAGS, "--streaming", second_looks=False)
     for name, outputs in found.items():
+        assert len(outputs) > 2, f"{name} should have early panes"
         last = {out.window: out.pane.index for out in sorted(outputs, key=lambda out: out.pane.index)}
         found[name] = [out for out in outputs if out.pane.index == last[out.window]]
-    assert_same(
-        found, results(bounded_shards, beam.WindowInto(FixedWindows(10)), False, second_looks=False), subtests
-    )
+    assert_same(found, results(job, bounded_shards, WINDOWS, False, second_looks=False), subtests)
 
 
-@pytest.mark.parametrize(
-    "streaming", [False, pytest.param(True, marks=needs_streaming)], ids=["batch", "streaming"]
-)
+@each_mode
+@pytest.mark.parametrize("build", [jobs.every_kind_of_sketch, jobs.sequences_by_position])
+def test_batched_input(build, streaming, subtests):
+    shards = streamed_shards if streaming else bounded_shards
+    found = outputs_of(lambda pipeline: build(shards(pipeline)), *FLAGS, *["--streaming"] * streaming)
+    assert_same(found, outputs_of(lambda pipeline: build(bounded_shards(pipeline))), subtests)
+
+
+@needs_streaming
+def test_an_endless_stream_has_the_matches_of_a_batch():
+    (found,) = outputs_of(lambda p: jobs.endless_pattern(streamed_shards(p)), *FLAGS, "--streaming").values()
+    (expected,) = outputs_of(lambda p: jobs.endless_pattern(bounded_shards(p))).values()
+    assert sorted(out.value for out in found) == sorted(out.value for out in expected) != []
+
+
+@each_mode
 def test_metrics_count_elements_rejects_and_state(streaming):
     pipeline = beam.Pipeline(options=PipelineOptions(FLAGS + ["--streaming"] * streaming))
-    shards = (streamed_shards if streaming else bounded_shards)(pipeline) | beam.WindowInto(FixedWindows(10))
+    shards = (streamed_shards if streaming else bounded_shards)(pipeline) | WINDOWS
     pairs = shards | beam.FlatMap(lambda index: [("a", index), ("a", "x"), ("a", {"bad"})]).with_output_types(
         tuple[str, Any]
     )

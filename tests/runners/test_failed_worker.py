@@ -6,10 +6,18 @@ from pathlib import Path
 import apache_beam as beam
 import pytest
 from apache_beam.io.restriction_trackers import OffsetRange, OffsetRestrictionTracker
-from apache_beam.transforms.window import FixedWindows
 from apache_beam.utils.timestamp import Duration
 
-from tests.runners.jobs import FLAGS, SHARDS, bounded_shards, comparable, results
+from tests.runners.jobs import (
+    FLAGS,
+    JOBS,
+    SHARDS,
+    WINDOWS,
+    bounded_shards,
+    comparable,
+    in_fixed_windows,
+    results,
+)
 
 pytestmark = pytest.mark.skipif(
     not any(flag.startswith("--number_of_execution_retries") for flag in FLAGS),
@@ -17,7 +25,6 @@ pytestmark = pytest.mark.skipif(
 )
 OWN_PROCESS = "--experiments=use_loopback_process_worker"
 FATAL_SHARD = 5
-WINDOWS = beam.WindowInto(FixedWindows(10))
 
 
 def read_or_die(index, folder):
@@ -57,22 +64,24 @@ class CheckpointedShards(beam.DoFn, beam.RestrictionProvider):
         tracker.defer_remainder(Duration(seconds=2))
 
 
-def assert_recovered(found, folder, subtests):
+def assert_recovered(job, found, folder, subtests):
     assert (folder / "died").exists()
-    for name, expected in results(bounded_shards, WINDOWS, True).items():
+    for name, expected in in_fixed_windows(job).items():
         with subtests.test(name):
             # The files that collect outputs are outside the runner's transaction, so a retry may repeat one.
             assert set(comparable(found[name])) == set(comparable(expected))
 
 
-def test_batch(tmp_path, subtests):
+@pytest.mark.parametrize("job", JOBS)
+def test_batch(job, tmp_path, subtests):
     def shards(pipeline):
         return bounded_shards(pipeline) | beam.Map(read_or_die, tmp_path)
 
-    assert_recovered(results(shards, WINDOWS, True, *FLAGS, OWN_PROCESS), tmp_path, subtests)
+    assert_recovered(job, results(job, shards, WINDOWS, True, *FLAGS, OWN_PROCESS), tmp_path, subtests)
 
 
-def test_streaming_resumes_from_a_checkpoint(tmp_path, subtests):
+@pytest.mark.parametrize("job", JOBS)
+def test_streaming_resumes_from_a_checkpoint(job, tmp_path, subtests):
     def shards(pipeline):
         return (
             pipeline
@@ -82,8 +91,8 @@ def test_streaming_resumes_from_a_checkpoint(tmp_path, subtests):
         )
 
     checkpoints = "--streaming", "--checkpointing_interval=2000", "--shutdown_sources_after_idle_ms=0"
-    found = results(shards, WINDOWS, True, *FLAGS, OWN_PROCESS, *checkpoints)
+    found = results(job, shards, WINDOWS, True, *FLAGS, OWN_PROCESS, *checkpoints)
     assert (tmp_path / "read").read_text().split().count("0") == 1, (
         "the first shard should come from saved state"
     )
-    assert_recovered(found, tmp_path, subtests)
+    assert_recovered(job, found, tmp_path, subtests)

@@ -151,6 +151,12 @@ def duplicates_and_gaps(ids):
     return repeated(ids), [gap for gap in range(IDS) if gap not in ids], True
 
 
+def odd_in_one_block(ids):
+    """Two passes cut 40 ids into blocks of 7, and look inside the first that has an odd number of items."""
+    block = min(odd(id // 7 for id in ids), default=0)
+    return {id for id in odd(ids) if id // 7 == block}
+
+
 def small_id(event):
     return event.number % IDS
 
@@ -192,10 +198,11 @@ class _CombineWith:
 
 
 HEAVY_SHARE, IDS = 0.02, 40
-CARRIED = {"key_bytes": 32}
+HEAVY = {"share": HEAVY_SHARE, "error": 0.2}
+CARRIED = {"key_bytes": 24}
 COUNT_SKETCH = {"prototype": sketches.CountSketch(error=0.2)}
 
-CASES = {
+_SKETCHES = {
     "CountDistinct": Case(bs.CountDistinct, {}, moment(0)),
     "CountDistinct weighted": Case(
         bs.CountDistinct,
@@ -210,6 +217,8 @@ CASES = {
         bs.MergeSketches, {}, second_moment_of_stored, second_moment_of, stored_sketch, bad_value=b"junk"
     ),
     "SketchCombineFn": Case(_CombineWith, COUNT_SKETCH, moment(2), second_moment_of),
+}
+_MOMENTS = {
     "FrequencyMoment": Case(bs.FrequencyMoment, {"k": 3, "error": 0.3}, moment(3)),
     "FrequencyMoment twice": Case(
         bs.FrequencyMoment, {"k": 3, "error": 0.3, "passes": 2}, moment(3), looks_again=True
@@ -221,11 +230,13 @@ CASES = {
         lambda *sides: sum(map(abs, difference(*sides).values())),
         sides=2,
     ),
-    "HeavyHitters": Case(bs.HeavyHitters, {"share": HEAVY_SHARE}, heavy, dict, looks_again=True),
-    "HeavyHitters carried": Case(bs.HeavyHitters, {"share": HEAVY_SHARE, **CARRIED}, heavy, dict),
+    "HeavyHitters": Case(bs.HeavyHitters, HEAVY, heavy, dict, looks_again=True),
+    "HeavyHitters carried": Case(bs.HeavyHitters, {**HEAVY, **CARRIED}, heavy, dict),
     # A sample as large as the pane's keys is all of them.
     "SampleLp": Case(bs.SampleLp, {"p": 1, "size": 12}, Counter, dict, looks_again=True),
     "SampleLp carried": Case(bs.SampleLp, {"p": 1, "size": 12, **CARRIED}, Counter, dict),
+}
+_AUDIT = {
     "Diff": Case(bs.Diff, {}, difference, listed_difference, sides=2, looks_again=True),
     "Diff carried": Case(bs.Diff, {"capacity": 50, **CARRIED}, difference, listed_difference, sides=2),
     "FindDuplicates": Case(
@@ -241,13 +252,15 @@ CASES = {
     "FindOddItems in passes": Case(
         bs.FindOddItems,
         {"passes": 2, "id_range": (0, IDS - 1)},
-        odd,
-        listed_odd,
+        odd_in_one_block,
+        lambda found: set(found.found),
         small_id,
         looks_again=True,
         bad_value=IDS,
     ),
     "FindOddItems carried": Case(bs.FindOddItems, {"capacity": 50, **CARRIED}, odd, listed_odd),
+}
+_SEQUENCES = {
     "FindPeriod": sequence(bs.FindPeriod, {}, period, lambda found: found.period),
     "CheckPeriod": sequence(bs.CheckPeriod, {"period": 4}, lambda symbols: symbols[4:] == symbols[:-4], bool),
     "FindPattern": sequence(bs.FindPattern, {"pattern": [0, 1]}, starts_of_0_1, list, many=True),
@@ -262,3 +275,5 @@ CASES = {
         bs.SubstringMoment, {"k": 2, "length": 2, "error": 0.3}, lambda symbols: moment(2)(pairwise(symbols))
     ),
 }
+FAMILIES = {"sketches": _SKETCHES, "moments": _MOMENTS, "audit": _AUDIT, "sequences": _SEQUENCES}
+CASES = {name: case for family in FAMILIES.values() for name, case in family.items()}
