@@ -15,6 +15,13 @@ ROOT = Path(__file__).resolve().parents[2]
 SANITIZE = "-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer"
 # ASan reserves terabytes of address space, so the cap on memory must be its own rather than an rlimit.
 ASAN_OPTIONS = "detect_leaks=0:allocator_may_return_null=1:max_allocation_size_mb=256:hard_rss_limit_mb=2048"
+# The fuzzer, the highest instruction set, and more tests to run under the sanitizers.
+RUNS = [
+    ("stored_bytes", ""),
+    ("kernel_calls", "", "tests/keys"),
+    ("kernel_calls", "avx2"),
+    ("kernel_calls", "baseline"),
+]
 
 
 def build(folder: Path) -> None:
@@ -37,7 +44,7 @@ def library(name: str) -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=60, help="for each fuzzer")
+    parser.add_argument("--seconds", type=float, default=60, help="of processor time, for each run")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
@@ -49,11 +56,13 @@ def main() -> int:
             "PYTHONPATH": folder,
         }
         failures = 0
-        for fuzzer, level in [("stored_bytes", ""), ("kernel_calls", ""), ("kernel_calls", "baseline")]:
+        for fuzzer, level, *tests in RUNS:
             command = [sys.executable, "-m", f"tests.fuzz.{fuzzer}", str(args.seconds), str(args.seed)]
-            done = subprocess.run(command, cwd=folder, env=sanitized | {"BEAM_SKETCHES_KERNELS": level})
+            done = subprocess.run(
+                [*command, *tests], cwd=folder, env=sanitized | {"BEAM_SKETCHES_KERNELS": level}
+            )
             failures += done.returncode != 0
-    print(f"fuzz: {3 - failures} passed, {failures} failed")
+    print(f"fuzz: {len(RUNS) - failures} passed, {failures} failed")
     return 1 if failures else 0
 
 

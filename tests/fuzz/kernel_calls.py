@@ -8,7 +8,8 @@ import faulthandler
 import random
 import sys
 import time
-from collections import Counter, defaultdict
+from collections import Counter
+from functools import wraps
 from importlib import import_module
 from pathlib import Path
 from types import BuiltinFunctionType
@@ -19,6 +20,7 @@ import pytest
 from beam_sketches import _kernels
 
 HANG_SECONDS = 60
+KEPT_CALLS = 200
 INTEGERS = [
     0,
     1,
@@ -41,18 +43,22 @@ INTEGERS = [
 DTYPES = [np.uint8, np.int8, np.int32, np.uint32, np.int64, np.uint64, np.float64, object]
 
 
-def record_calls():
-    """Must run before anything else imports the kernels."""
-    calls = defaultdict(list)
+def record_calls(rng):
+    """Keeps a sample of each kernel's good calls. Must run before anything else imports the kernels."""
+    calls, seen = {}, Counter()
 
     def recording(kernel):
+        @wraps(kernel)
         def record(*arguments):
-            kept = calls[kernel]
-            small = sum(getattr(argument, "nbytes", 0) for argument in arguments) < 1 << 20
-            before = list(map(duplicate, arguments)) if len(kept) < 30 and small else None
+            if sum(getattr(argument, "nbytes", 0) for argument in arguments) > 1 << 22:
+                return kernel(*arguments)
+            seen[kernel] += 1
+            place = rng.randrange(seen[kernel])
+            before = list(map(duplicate, arguments)) if place < KEPT_CALLS else None
             result = kernel(*arguments)
             if before is not None:
-                kept.append(before)
+                calls[kernel].insert(place, before)
+                del calls[kernel][KEPT_CALLS:]
             return result
 
         calls[kernel] = []
@@ -101,15 +107,16 @@ def spoilt(value, rng):
     )()
 
 
-def main(seconds, seed):
-    calls = record_calls()
-    tests = sorted({*map(str, Path("tests").glob("*/test_*kernel*.py")), "tests/keys"})
-    failed = pytest.main([*tests, "-q", "--capture=sys", "-p", "no:cacheprovider"])
+def main(seconds, seed, more_tests):
     rng, outcomes = random.Random(seed), Counter()
+    calls = record_calls(rng)
+    tests = [*sorted(map(str, Path("tests").glob("*/test_*kernel*.py"))), *more_tests]
+    failed = pytest.main([*tests, "-q", "--tb=line", "--capture=sys", "-p", "no:cacheprovider"])
+    import_module("tests.fuzz.stored_bytes").samples()  # the calls that real sketches make
     kernels = sorted((kernel for kernel in calls if any(calls[kernel])), key=lambda kernel: kernel.__name__)
     faulthandler.enable()
-    deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
+    deadline = time.process_time() + seconds
+    while time.process_time() < deadline:
         kernel = rng.choice(kernels)
         arguments = list(map(duplicate, rng.choice(calls[kernel])))
         for at in rng.choices(range(len(arguments)), k=rng.choice([1, 1, 2, 3])):
@@ -130,8 +137,8 @@ def main(seconds, seed):
             outcomes["refused"] += 1
     untried = [kernel.__name__ for kernel in calls if not calls[kernel]]
     print(f"{len(kernels)} kernels, seed {seed}: {dict(outcomes)}; without a recorded call: {untried}")
-    return int(failed)
+    return 1 if failed or untried else 0
 
 
 if __name__ == "__main__":
-    sys.exit(main(float(sys.argv[1]), int(sys.argv[2])))
+    sys.exit(main(float(sys.argv[1]), int(sys.argv[2]), sys.argv[3:]))

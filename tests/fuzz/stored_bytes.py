@@ -43,19 +43,22 @@ ODD_FLOATS = [0.0, -1.0, 1e-300, 1e-9, 1e-4, 1e-3, 0.999999, 1e300, float("inf")
 
 
 def samples():
+    """Sketches of every kind, each with both its stored forms."""
+    found = []
     for entry in CATALOGUE:
         for size in (0, 3, 90, 6000, 60_000):
             sketch = entry.make(seed=1)
             sketch.update([*range(size), *map(str, range(size // 3))])
-            yield entry, sketch
+            found.append((entry, sketch, [sketch.to_bytes(), sketch._pack()]))
+    return found
 
 
 def sealed(body):
     return bytes(body) + zlib.crc32(body).to_bytes(4, "little")
 
 
-def damaged_bytes(sketch, rng):
-    body = bytearray(rng.choice([sketch.to_bytes, sketch._pack])()[:-4])
+def damaged_bytes(data, rng):
+    body = bytearray(data[:-4])
     for _ in range(rng.choice([1, 1, 1, 2, 5])):
         # Parameters and lengths are near the start.
         at = rng.randrange(4, max(5, min(len(body), rng.choice([48, 96, len(body)]))))
@@ -105,10 +108,10 @@ def attempt(entry, original, data):
 def fuzz(seed, more):
     """Counts the outcomes while `more(cases)` holds, and returns them with one case of each fault."""
     rng, outcomes, faults = random.Random(seed), Counter(), {}
-    originals = list(samples())
+    originals = samples()
     while more(outcomes.total()):
-        entry, sketch = rng.choice(originals)
-        data = (damaged_counters if rng.random() < 0.2 else damaged_bytes)(sketch, rng)
+        entry, sketch, forms = rng.choice(originals)
+        data = damaged_counters(sketch, rng) if rng.random() < 0.2 else damaged_bytes(rng.choice(forms), rng)
         try:
             with warnings.catch_warnings(action="ignore"):
                 outcomes[attempt(entry, sketch, data)] += 1
@@ -121,11 +124,11 @@ def fuzz(seed, more):
 
 
 def main(seconds, seed):
-    deadline = time.monotonic() + seconds
+    deadline = time.process_time() + seconds
 
     def more(_):
         faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
-        return time.monotonic() < deadline
+        return time.process_time() < deadline
 
     outcomes, faults = fuzz(seed, more)
     print(f"from_bytes, seed {seed}: {dict(outcomes)}")
