@@ -16,11 +16,11 @@ class Collected:
     def __init__(self, answers: Any, label: str, folder: str) -> None:
         self._index = FileSystems.join(folder, f"{label}-index")
         # Only committed bundles reach the index, so a retried one is not read twice.
+        parts = answers | f"{label}Write" >> beam.ParDo(_WriteBundles(FileSystems.join(folder, label)))
         (
-            answers
-            | f"{label}Write" >> beam.ParDo(_WriteBundles(FileSystems.join(folder, label)))
-            | f"{label}List" >> beam.combiners.ToList()
-            | f"{label}Index" >> beam.Map(_write_index, self._index)
+            answers.pipeline
+            | f"{label}Once" >> beam.Impulse()
+            | f"{label}Index" >> beam.Map(_write_index, beam.pvalue.AsList(parts), self._index)
         )
 
     def __iter__(self) -> Iterator[Any]:
@@ -54,6 +54,6 @@ class _WriteBundles(beam.DoFn):
             yield GlobalWindows.windowed_value((self._path, self._count))
 
 
-def _write_index(parts: list[tuple[str, int]], path: str) -> None:
+def _write_index(_: bytes, parts: list[tuple[str, int]], path: str) -> None:
     with FileSystems.create(path) as stream:
-        pickle.dump(parts, stream)
+        pickle.dump(list(parts), stream)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from ..results import Estimate
 from . import _tables
 from ._column_sketches import Figures
-from ._profile_report import bits, summary
+from ._profile_report import bits, rough, summary
 
 _WIDTH, _HEIGHT = 400, 190
 _LEFT, _RIGHT, _TOP, _BOTTOM = 46, 16, 10, 36
@@ -19,17 +19,16 @@ _STYLE = """
   :root { --ink: #e4e8ee; --soft: #9aa5b4; --rule: #39414d; --accent: #74a7f5 }
 }
 body { font: 14px/1.45 system-ui, sans-serif; color: var(--ink); max-width: 1320px; margin: auto; padding: 16px }
-h1, h2, .key, .overview th { overflow-wrap: anywhere } th { white-space: nowrap }
+h1, h2, .key { overflow-wrap: anywhere }
 h1 { font-size: 22px } h2 { font-size: 16px; margin: 0 0 8px } a { color: var(--accent) }
 p, caption, thead, .bounds { color: var(--soft) }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 th, caption { text-align: left; font-weight: normal }
 td { text-align: right; white-space: nowrap; padding: 2px 0 2px 14px }
 .overview { overflow-x: auto; max-width: 900px } .overview tr { border-bottom: 1px solid var(--rule) }
-.overview th { min-width: 8em; white-space: normal }
 main { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(400px, 100%), 1fr)); gap: 16px }
 main { margin-top: 24px }
-section { border: 1px solid var(--rule); border-radius: 8px; padding: 14px; min-width: 0 }
+section { border: 1px solid var(--rule); border-radius: 8px; padding: 14px; overflow-x: auto }
 .bounds { font-size: 11px; line-height: 1.1; white-space: normal }
 .key { font-family: ui-monospace, monospace; font-size: 13px; white-space: pre-wrap }
 .share { width: 30% } .share i { display: block; height: 8px; background: var(--accent); opacity: .6 }
@@ -42,11 +41,14 @@ circle, .band { fill: var(--accent) } .band { opacity: .2 }
 def page(title: str, columns: Mapping[str, Figures]) -> bytes:
     overview = "".join(
         f'<tr><th><a href="#column-{index}">{_text(name)}</a></th><td>{it.missing:,}</td>'
-        + "".join(f"<td>{_rough(answer)}</td>" for answer in (it.distinct, it.f2, it.f3))
+        + "".join(f"<td>{_marked(answer)}</td>" for answer in (it.distinct, it.f2, it.f3))
         + f"<td>{bits(it.entropy)}</td></tr>\n"
         for index, (name, it) in enumerate(columns.items())
     )
     cards = "".join(_card(index, name, it) for index, (name, it) in enumerate(columns.items()))
+    bars = (
+        f" An error bar's track spans {_BAR_REACH:.0%} either side of the estimate." if rough(columns) else ""
+    )
     return f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -55,8 +57,7 @@ def page(title: str, columns: Mapping[str, Figures]) -> bytes:
 <title>Profile of {_text(title)}</title>
 <style>{_STYLE}</style>
 <h1>Profile of {_text(title)}</h1>
-<p>{summary(columns)} F<sub>2</sub> and F<sub>3</sub> are the sums of the squared and cubed counts.
-An error bar's track spans {_BAR_REACH:.0%} either side of the estimate.</p>
+<p>{summary(columns)} F<sub>2</sub> and F<sub>3</sub> are the sums of the squared and cubed counts.{bars}</p>
 <div class="overview"><table>
 <thead><tr><th>Column<td>Missing<td>Distinct<td>F<sub>2</sub><td>F<sub>3</sub><td>Entropy</thead>
 {overview}</table></div>
@@ -66,10 +67,10 @@ An error bar's track spans {_BAR_REACH:.0%} either side of the estimate.</p>
 
 
 def _text(value: object) -> str:
-    return html.escape(_tables.key(value, 200))
+    return html.escape(_tables.key(value, 120))
 
 
-def _rough(answer: Estimate) -> str:
+def _marked(answer: Estimate) -> str:
     return ("" if answer.exact else "≈ ") + _tables.number(answer.value)
 
 

@@ -68,17 +68,21 @@ class Job:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    def find(self, paths: Sequence[str]) -> list[_files.File]:
+    def find(self, paths: Sequence[str | _files.File]) -> list[_files.File]:
         """Standard input and pipes are copied to disk, since they can be read only once."""
         files = []
         for path in paths:
-            is_pipe = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
-            files += [self._spool(path)] if path in ("-", "/dev/stdin") or is_pipe else _files.find(path)
+            if isinstance(path, _files.File):
+                files.append(path)
+            elif path in ("-", "/dev/stdin") or _is_pipe(path):
+                files.append(self._spool(path))
+            else:
+                files += _files.find(path)
         return files
 
     def open(
         self,
-        paths: Sequence[str],
+        paths: Sequence[str | _files.File],
         columns: Sequence[str] | None = None,
         integer_columns: Sequence[str | None] = (),
         as_text: bool = True,
@@ -177,6 +181,8 @@ class Job:
             causes = _WORKER_ERROR.findall(f"{type(error).__name__}: {error}")
             if causes:
                 raise ValueError(causes[-1]) from error
+            if self._is_local and "Channel closed prematurely" in str(error):
+                raise OSError("a worker process died, perhaps out of memory; try fewer --workers") from error
             raise
         self._note_counters(result)
 
@@ -206,6 +212,10 @@ class Job:
                 write_keyed(stream, ((key, _as_bytes(sketch)) for key, sketch in sketches.items()))
         else:
             self.write(self._args.save, _as_bytes(sketches))
+
+
+def _is_pipe(path: str) -> bool:
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
 def _as_bytes(sketch: Any) -> bytes:

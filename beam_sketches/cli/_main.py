@@ -1,6 +1,7 @@
 """Arguments in, a report or one line of error out."""
 
 import argparse
+import gc
 import os
 import pkgutil
 import signal
@@ -8,7 +9,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from types import ModuleType
 from typing import Any, NoReturn
@@ -38,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         with _terminating_as_interrupt():
-            return _run(*_parse(words))
+            return _run(*_parse(words), own_process=argv is None)
     except SystemExit as stop:  # --help and --version
         return int(stop.code or 0)
     except KeyboardInterrupt:
@@ -96,9 +97,10 @@ def _load(name: str) -> ModuleType:
     return import_module(f"{_commands.__name__}.{name}")
 
 
-def _run(command: ModuleType, args: argparse.Namespace) -> int:
+def _run(command: ModuleType, args: argparse.Namespace, own_process: bool) -> int:
     with _output.without_noise(args.verbose):
-        from ._job import Job
+        with _never_collected() if own_process else nullcontext():
+            from ._job import Job
 
         with Job(args) as job:
             report = command.run(args, job)
@@ -106,6 +108,17 @@ def _run(command: ModuleType, args: argparse.Namespace) -> int:
         _output.tell(f"warning: {note}")
     _output.show(report, args.json, job.skipped_rows if getattr(args, "skip_bad_rows", False) else None)
     return int(report.status)
+
+
+@contextmanager
+def _never_collected() -> Iterator[None]:
+    """Beam's modules stay for good, and searching them for garbage takes a fifth of a short run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _describe(error: Exception) -> str:

@@ -41,14 +41,16 @@ def report(columns: Mapping[str, "Figures"]) -> Report:
 
 def summary(columns: Mapping[str, "Figures"]) -> str:
     rows = next(iter(columns.values())).rows
-    fields: list[Any] = [field for figures in columns.values() for field in figures]
-    rough = [field for field in fields if isinstance(field, Estimate) and not field.exact]
     bounds = "Every figure is exact."
-    if rough:
-        bounds = (
-            f"Bounds hold with {100 * rough[0].confidence:g}% confidence; figures without them are exact."
-        )
+    if estimates := rough(columns):
+        bounds = f"Bounds hold with {100 * estimates[0].confidence:g}% confidence; other figures are exact."
     return f"{_counted(rows, 'row')}, {_counted(len(columns), 'column')}. {bounds} Entropy is in bits."
+
+
+def rough(columns: Mapping[str, "Figures"]) -> list[Estimate]:
+    """The figures that are not exact."""
+    fields: list[Any] = [field for figures in columns.values() for field in figures]
+    return [field for field in fields if isinstance(field, Estimate) and not field.exact]
 
 
 def _counted(count: int, noun: str) -> str:

@@ -4,7 +4,9 @@ import difflib
 import unicodedata
 from collections.abc import Sequence
 
-from ._options import InputError
+import pyarrow as pa
+
+from ._options import MAX_NESTING, TOO_DEEP, InputError
 from ._source import Source
 
 
@@ -31,13 +33,13 @@ class Header:
             )
         return matches[0] if matches else None
 
-    def require(self, name: str) -> str:
+    def require(self, name: str, whose: str = "") -> str:
         if (found := self.find(name)) is not None:
             return found
         close = difflib.get_close_matches(name, self.names, 1)
         listed = ", ".join(map(repr, self.names[:12])) + (", ..." if len(self.names) > 12 else "")
         hint = f"did you mean {close[0]!r}?" if close else f"it has {listed}"
-        raise InputError(f"{self._label}, header: no column {name!r}; {hint}")
+        raise InputError(f"{self._label}, header: no column {name!r}{whose}; {hint}")
 
 
 def known_columns(sources: list[Source], wanted: Sequence[str] | None) -> Header:
@@ -53,8 +55,8 @@ def known_columns(sources: list[Source], wanted: Sequence[str] | None) -> Header
     return Header(sources[0].file.label, names)
 
 
-def spelled_in(source: Source, names: list[str], *, and_no_others: bool) -> list[str]:
-    """What `source` calls the columns."""
+def spelled_in(source: Source, names: list[str], model: str | None) -> list[str]:
+    """What `source` calls the columns. If they are all those of the file `model`, it may have no others."""
     header = Header(source.file.label, source.names)
     if source.sparse:
         own = [name if (found := header.find(name)) is None else found for name in names]
@@ -63,12 +65,19 @@ def spelled_in(source: Source, names: list[str], *, and_no_others: bool) -> list
             for name, found in zip(names, own, strict=True)
         ]
     else:
-        own = [header.require(name) for name in names]
+        own = [header.require(name, f", which {model} has" if model else "") for name in names]
         if len(set(own)) < len(own):
             raise InputError(f"{source.file.label}, header: two columns of the first file have one name here")
-    if and_no_others and (extra := sorted(set(source.names) - set(own))):
+    if model and (extra := sorted(set(source.names) - set(own))):
         raise InputError(
-            f"{source.file.label}, header: the column {extra[0]!r} is not in the first file; "
+            f"{source.file.label}, header: the column {extra[0]!r} is not in {model}; "
             "choose the columns with --column"
         )
+    for name in own:
+        if name in source.types and _depth(source.types[name]) > MAX_NESTING:
+            raise InputError(f"{source.file.label}, column {name!r}: {TOO_DEEP}")
     return own
+
+
+def _depth(kind: pa.DataType) -> int:
+    return max((1 + _depth(kind.field(index).type) for index in range(kind.num_fields)), default=0)

@@ -41,9 +41,8 @@ class Dataset:
         self.columns = list(dict.fromkeys(map(header.require, header.names if columns is None else columns)))
         self.integer_columns = [header.require(name) for name in integer_columns]
         self.names = list(dict.fromkeys(self.columns + self.integer_columns))
-        self._own_names = [
-            _columns.spelled_in(source, self.names, and_no_others=columns is None) for source in self.sources
-        ]
+        model = self.sources[0].file.label if columns is None else None
+        self._own_names = [_columns.spelled_in(source, self.names, model) for source in self.sources]
         # `7` in one file and "7" in the next must not be two keys.
         kinds = [
             [source.types.get(name, pa.string()) for name in own] for source, own in self._named_sources()

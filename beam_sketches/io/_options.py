@@ -8,6 +8,7 @@ from .. import _checks
 FORMATS = ("csv", "tsv", "jsonl", "parquet", "avro", "lines")
 MAX_ROW_BYTES = 16 << 20
 MAX_NESTING = 32
+TOO_DEEP = f"values are nested deeper than the limit of {MAX_NESTING}"
 
 
 class InputError(ValueError):

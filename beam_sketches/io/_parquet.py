@@ -55,6 +55,15 @@ class ParquetSource(Source):
                 for batch in parquet.iter_batches(
                     rows, [index], list(dict.fromkeys(names)), use_threads=False
                 ):
+                    self._require_utf8(batch, row)
                     columns = [pa.chunked_array([batch.column(name)]) for name in names]
                     yield Batch(columns, partial(self.numbered_row, row))
                     row += batch.num_rows
+
+    def _require_utf8(self, batch: pa.RecordBatch, row: int) -> None:
+        """Arrow's reader takes a string column's bytes on trust."""
+        for name, column in zip(batch.schema.names, batch.columns, strict=True):
+            try:
+                column.validate(full=not pa.types.is_primitive(column.type))
+            except pa.ArrowInvalid as error:
+                raise InputError(f"{self.numbered_row(row, 0)} or below, column {name!r}: {error}") from None

@@ -97,30 +97,30 @@ class ReadDataset(beam.PTransform):
     def expand(self, begin: Any) -> Any:
         workers = begin.pipeline.options.view_as(DirectOptions).direct_num_workers or os.cpu_count() or 1
         pieces = self._dataset.pieces(1 if self._positions else workers)
-        reader = _ReadPiece(self._dataset, pieces, self._counted, self._on_read)
-        numbers = begin | "Pieces" >> beam.Create(range(len(pieces)))
-        if not self._positions:
-            return numbers | "Read" >> beam.ParDo(reader).with_output_types(pa.Table)
-        # Where a piece's rows start is known once the pieces before it are counted.
-        counts = (
-            numbers
-            | "AllButLast" >> beam.Filter(lambda number, last: number < last, len(pieces) - 1)
-            | "Count" >> beam.Map(_count_rows, self._dataset, pieces)
-        )
-        return (
-            begin
-            | "Once" >> beam.Create([None])
-            | "Starts" >> beam.FlatMap(_starts, beam.pvalue.AsList(counts))
-            | beam.Reshuffle()
-            | "Read" >> beam.ParDo(_ReadPositioned(reader)).with_output_types(tuple[int, pa.Table])
-        )
+        reader = _ReadPiece(self._dataset, pieces, self._positions, self._counted, self._on_read)
+        # Each piece's number and first row.
+        starts = begin | "Pieces" >> beam.Create([(number, 0) for number in range(len(pieces))])
+        if self._positions and len(pieces) > 1:
+            counts = starts | "Count" >> beam.FlatMap(_count_rows, self._dataset, pieces)
+            starts = (
+                begin
+                | "Once" >> beam.Impulse()
+                | "Starts" >> beam.FlatMap(_starts, beam.pvalue.AsList(counts))
+                | beam.Reshuffle()
+            )
+        kind = tuple[int, pa.Table] if self._positions else pa.Table
+        return starts | "Read" >> beam.ParDo(reader).with_output_types(kind)
 
 
-def _count_rows(number: int, dataset: Dataset, pieces: list[tuple[int, Piece]]) -> tuple[int, int]:
-    return number, sum(table.num_rows for table in dataset.read(*pieces[number], Tally()))
+def _count_rows(
+    start: tuple[int, int], dataset: Dataset, pieces: list[tuple[int, Piece]]
+) -> Iterator[tuple[int, int]]:
+    number, _ = start
+    if number < len(pieces) - 1:  # no piece starts after the last
+        yield number, sum(table.num_rows for table in dataset.read(*pieces[number], Tally()))
 
 
-def _starts(_: None, counts: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+def _starts(_: bytes, counts: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
     yield from enumerate(accumulate((rows for _, rows in sorted(counts)), initial=0))
 
 
@@ -129,18 +129,22 @@ class _ReadPiece(beam.DoFn):
         self,
         dataset: Dataset,
         pieces: list[tuple[int, Piece]],
+        positions: bool,
         counted: bool,
         on_read: Callable[[float], None] | None,
     ) -> None:
-        self._dataset, self._pieces, self._counted, self._on_read = dataset, pieces, counted, on_read
+        self._dataset, self._pieces, self._positions = dataset, pieces, positions
+        self._counted, self._on_read = counted, on_read
         self._total = max(1, sum(piece.size for _, piece in pieces))
 
-    def process(self, number: int) -> Iterator[pa.Table]:
+    def process(self, start: tuple[int, int]) -> Iterator[Any]:
+        number, row = start
         index, piece = self._pieces[number]
         sizes: list[int] = []
         tally, left = Tally(sizes.append), piece.size
         for table in self._dataset.read(index, piece, tally):
-            yield table
+            yield (row, table) if self._positions else table
+            row += table.num_rows
             left -= self._report(min(left, sum(sizes)))
             sizes.clear()
         self._report(left)
@@ -152,14 +156,3 @@ class _ReadPiece(beam.DoFn):
         if self._on_read and size:
             self._on_read(size / self._total)
         return size
-
-
-class _ReadPositioned(beam.DoFn):
-    def __init__(self, reader: _ReadPiece) -> None:
-        self._reader = reader
-
-    def process(self, element: tuple[int, int]) -> Iterator[tuple[int, pa.Table]]:
-        number, start = element
-        for table in self._reader.process(number):
-            yield start, table
-            start += table.num_rows

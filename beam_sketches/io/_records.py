@@ -17,7 +17,7 @@ import pyarrow as pa
 
 from . import _spelling
 from ._files import File
-from ._options import MAX_NESTING, InputError, Options, excerpt
+from ._options import MAX_NESTING, TOO_DEEP, InputError, Options, excerpt
 from ._source import Batch, Piece, Source, Tally
 from ._text import Block, TextSource
 
@@ -61,7 +61,7 @@ def _record(line: bytes) -> Record:
         if line.count(b"[") + line.count(b"{") > MAX_NESTING or b"\\ud" in line or b"\\uD" in line:
             _spelling.nested_as_text(record, depth=-1).encode()
     except RecursionError:
-        raise ValueError(f"values are nested deeper than the limit of {MAX_NESTING}") from None
+        raise ValueError(TOO_DEEP) from None
     except UnicodeEncodeError:
         raise ValueError("a \\u escape is half of a surrogate pair") from None
     except json.JSONDecodeError as error:
@@ -132,7 +132,12 @@ class AvroSource(Source):
             row = 0
             for index, group in enumerate(_groups(blocks)):
                 if index % piece.stripes == piece.stripe:
-                    yield _batch(list(chain.from_iterable(group)), names, partial(self.numbered_row, row))
+                    records = list(chain.from_iterable(group))
+                    try:
+                        batch = _batch(records, names, partial(self.numbered_row, row))
+                    except ValueError as error:
+                        raise InputError(f"{self.numbered_row(row, 0)} or below: {error}") from None
+                    yield batch
                 row += sum(block.num_records for block in group)
 
 

@@ -18,6 +18,7 @@ _SCHEMA = pa.schema([("key", pa.string()), ("encoded_key", pa.binary()), ("sketc
 # Parquet's own checksums leave out the footer, and a lost row would be a wrong answer.
 _SEAL = b"beam-sketches version %d crc32 %08x"
 _SEAL_PATTERN = re.compile(rb"beam-sketches version (\d+) crc32 ([0-9a-f]{8})")
+_TAIL_BYTES = 1024  # only the writer's name and a few flags follow the seal
 _ROW_GROUP_BYTES = 32 << 20
 _MAX_KEY_BYTES = 0xFFFF
 
@@ -74,6 +75,15 @@ def is_keyed(file: File) -> bool:
     return file.head(4) == b"PAR1"
 
 
+def is_sealed(file: File) -> bool:
+    """Tells a file of sketches from a table in Parquet."""
+    if not is_keyed(file):
+        return False
+    with file.open() as stream:
+        stream.seek(max(0, file.size - _TAIL_BYTES))
+        return bool(_SEAL_PATTERN.search(stream.read(_TAIL_BYTES)))
+
+
 def read_keyed(file: File) -> Iterator[tuple[Any, bytes]]:
     with file.open() as stream:
         _verify(stream, file)
@@ -88,10 +98,9 @@ def read_keyed(file: File) -> Iterator[tuple[Any, bytes]]:
 
 
 def _verify(stream: Any, file: File) -> None:
-    # Only the writer's name and a few flags follow the seal.
-    tail_start = max(0, file.size - 1024)
+    tail_start = max(0, file.size - _TAIL_BYTES)
     stream.seek(tail_start)
-    tail = stream.read(1024)
+    tail = stream.read(_TAIL_BYTES)
     *_, seal = [None, *_SEAL_PATTERN.finditer(tail)]
     if seal is None:
         raise CorruptSketchError(f"{file.label}: not a file of sketches, or one that was cut short")

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ._options import MAX_NESTING
+from ._options import MAX_NESTING, TOO_DEEP
 
 _USUAL_NULLS = pa.array(pyarrow.csv.ConvertOptions().null_values)
 # Storing these as numbers loses something: `007`, `0x1F`, an id with more digits than a float holds.
@@ -98,7 +98,7 @@ def _as_text(value: Any) -> str | None:
 def nested_as_text(value: Any, depth: int = 0) -> str:
     """Compact JSON with the fields in order."""
     if isinstance(value, dict | list | tuple) and depth >= MAX_NESTING:
-        raise ValueError(f"values are nested deeper than the limit of {MAX_NESTING}")
+        raise ValueError(TOO_DEEP)
     if isinstance(value, dict):
         fields = (
             f"{nested_as_text(name)}:{nested_as_text(value[name], depth + 1)}" for name in sorted(value)

@@ -128,8 +128,10 @@ def test_refusals_name_file_place_and_cause(write, content, parts):
 def test_missing_and_extra_columns(write):
     first = write(CLEAN)
     assert "no column 'citty'; did you mean 'city'?" in refusal(first, columns=["citty"])
-    assert "b.csv, header: no column 'note'" in refusal(first, write("id,city\n1,2\n", "b.csv"))
-    assert "'more' is not in the first" in refusal(first, write("id,city,note,more\n1,2,3,4\n", "b.csv"))
+    assert f"b.csv, header: no column 'note', which {first} has" in refusal(
+        first, write("id,city\n1,2\n", "b.csv")
+    )
+    assert f"'more' is not in {first}" in refusal(first, write("id,city,note,more\n1,2,3,4\n", "b.csv"))
 
 
 def test_longest_row(write):

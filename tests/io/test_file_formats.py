@@ -131,6 +131,27 @@ def test_parquet_keeps_its_types_unless_mixed_with_text(write):
     assert read(typed, null_values=("1", "n1"))[1] == {"id": None, "name": None}
 
 
+def test_parquet_text_that_is_not_utf8_is_refused(write):
+    path = write(parquet(pa.table({"name": pa.array([b"ok", b"\xff"]).view(pa.string())})), "a.parquet")
+    assert "a.parquet, row 1 or below, column 'name'" in refusal(path)
+
+
+def test_nesting_limit_of_typed_files(write):
+    def nested(depth):
+        return {"a": nested(depth - 1)} if depth else None
+
+    def as_avro(*records):
+        schema = {"type": "record", "name": "r", "fields": [{"name": "a", "type": ["null", "r"]}]}
+        fastavro.writer(stream := io.BytesIO(), schema, records)
+        return write(stream.getvalue(), "a.avro")
+
+    path = write(parquet(pa.table({"deep": [nested(33)], "fits": [nested(32)]})), "a.parquet")
+    assert "a.parquet, column 'deep': values are nested deeper than the limit of 32" in refusal(path)
+    assert read(path, columns=["fits"], as_text=True) == [{"fits": '{"a":' * 32 + "null" + "}" * 32}]
+    assert "a.avro, column 'a': values are nested" in refusal(as_avro(nested(40)))
+    assert "a.avro, row 1 or below: values are nested" in refusal(as_avro(*[nested(1)] * 1000, nested(40)))
+
+
 def test_typed_cells_as_text(write):
     instant = datetime.datetime(2013, 1, 1, 10, 0, 0, 500_000, datetime.UTC)
     cells = {
