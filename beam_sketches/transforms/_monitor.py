@@ -60,8 +60,8 @@ class MonitorMoment(Aggregation, per_key=True):
                 "Use fixed or sliding windows, or FrequencyMoment for one answer a session"
             )
         hasher = _HashEvents(self._inputs, self._plan.seed, round(self._interval * 1000))
-        sites = _Sites(self._plan, pcoll.is_bounded)
-        coordinator = _Coordinate(self._coordinator, pcoll.is_bounded)
+        sites = _Sites(self._plan)
+        coordinator = _Coordinate(self._coordinator)
         events = pcoll | "Hash" >> beam.ParDo(hasher).with_output_types(_Stamped)
         return coordinator.apply(sites.apply(events, "Sites", _Stamped), "Coordinator", Estimate)
 
@@ -124,8 +124,7 @@ class _HashEvents(beam.DoFn):
 
 
 class _Sites(TickByTick):
-    def __init__(self, plan: Plan, bounded: bool) -> None:
-        super().__init__(bounded)
+    def __init__(self, plan: Plan) -> None:
         self._plan = plan
 
     def begin(self, key: bytes) -> Site:
@@ -142,8 +141,7 @@ class _Sites(TickByTick):
 
 
 class _Coordinate(TickByTick):
-    def __init__(self, blank: Coordinator, bounded: bool) -> None:
-        super().__init__(bounded)
+    def __init__(self, blank: Coordinator) -> None:
         self._blank = blank
 
     def begin(self, key: bytes) -> Coordinator:

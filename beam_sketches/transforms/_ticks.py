@@ -1,13 +1,14 @@
 """A stateful DoFn that takes each key's input in event-time order. A tick is a time in milliseconds."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
 from apache_beam import coders
 from apache_beam.transforms import userstate
 from apache_beam.transforms.timeutil import TimeDomain
+from apache_beam.transforms.window import TimestampCombiner
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
@@ -28,11 +29,20 @@ class TickByTick(beam.DoFn):
     Late input is taken as soon as it comes, as a part of the latest tick taken so far.
     """
 
-    def __init__(self, bounded: bool) -> None:
-        self._bounded = bounded
-
     def apply(self, pcoll: Any, label: str, output_type: Any) -> Any:
-        return unfused(pcoll, label) | label >> beam.ParDo(self).with_output_types(output_type)
+        if not pcoll.is_bounded:
+            return _unfused(pcoll, label) | label >> beam.ParDo(self).with_output_types(output_type)
+        # Input that ends needs no timers. As in Beam's Reshuffle, the windowing changes for one shuffle only,
+        # so that the watermark waits at the first tick and no output is late.
+        windowing = pcoll.windowing
+        held = pcoll | f"{label}.Hold" >> beam.FlatMap(_alone).with_output_types(pcoll.element_type)
+        held._windowing = beam.Windowing(
+            windowing.windowfn, timestamp_combiner=TimestampCombiner.OUTPUT_AT_EARLIEST
+        )
+        grouped = held | f"{label}.Group" >> beam.GroupByKey()
+        outputs = grouped | label >> beam.FlatMap(_replay, self).with_output_types(output_type)
+        outputs._windowing = windowing
+        return outputs
 
     def begin(self, key: bytes) -> Any:
         """The state of a new key: anything that pickles."""
@@ -70,19 +80,13 @@ class TickByTick(beam.DoFn):
             waiting, horizon = [*waiting, *far.read()], None
             far.clear()
             far_tick.clear()
-        by_tick = defaultdict(list)
-        for tick, payload in waiting:
-            by_tick[tick].append(payload)
-
-        # In a bounded job all the input has come before the first timer fires.
-        ripe = sorted(tick for tick in by_tick if self._bounded or tick <= now)
+        by_tick = _by_tick(waiting)
+        ripe = sorted(tick for tick in by_tick if tick <= now)
         if ripe:
             machine, latest = stored.read() or (self.begin(key), ripe[0])
             for tick in ripe:
                 latest = max(latest, tick)
-                for output in self.advance(machine, latest, b"".join(by_tick.pop(tick))):
-                    # A TimestampedValue would be assigned afresh to every sliding window.
-                    yield WindowedValue(output, _time_of(latest), (window,))
+                yield from self._outputs(machine, latest, by_tick.pop(tick), window)
             stored.write((machine, latest))
 
         unripe = sorted(by_tick)
@@ -93,8 +97,27 @@ class TickByTick(beam.DoFn):
             first_far = unripe[_NEAR_TICKS]
             far_tick.write(first_far if horizon is None else min(horizon, first_far))
 
+    def _outputs(self, machine: Any, tick: int, payloads: list[bytes], window: Any) -> Iterator[Any]:
+        for output in self.advance(machine, tick, b"".join(payloads)):
+            # A TimestampedValue would be assigned afresh to every sliding window.
+            yield WindowedValue(output, _time_of(tick), (window,))
 
-def unfused(pcoll: Any, label: str) -> Any:
+
+def _replay(element: Any, steps: TickByTick, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+    key, stamped = element
+    machine, by_tick = steps.begin(key), _by_tick(stamped)
+    for tick in sorted(by_tick):
+        yield from steps._outputs(machine, tick, by_tick.pop(tick), window)
+
+
+def _by_tick(stamped: Iterable[tuple[int, bytes]]) -> dict[int, list[bytes]]:
+    payloads = defaultdict(list)
+    for tick, payload in stamped:
+        payloads[tick].append(payload)
+    return payloads
+
+
+def _unfused(pcoll: Any, label: str) -> Any:
     """The FnApiRunner loses timers when two DoFns in one fused stage give theirs the same name.
 
     A Flatten of two inputs ends a stage there, and costs no shuffle on other runners.

@@ -55,7 +55,6 @@ class _Progress:
 
 class _Match(TickByTick):
     def __init__(self, matcher: PatternMatcher, key_coder: Any, reports_late: bool) -> None:
-        super().__init__(bounded=False)
         self._matcher, self._key_coder, self._reports_late = matcher, key_coder, reports_late
 
     def begin(self, key: bytes) -> _Progress:
