@@ -26,6 +26,8 @@ from ._state import negated as negated
 _KINDS: dict[int, type["Sketch"]] = {}
 _PLANS: dict[bytes, Plan] = {}
 _ITERATOR_BATCH = 65_536
+# A log this short is quicker to write than to net.
+_UNNETTED_BYTES = 64
 _ONE = 1
 
 
@@ -193,8 +195,9 @@ class Sketch(State):
 
     def _pack(self) -> bytes:
         """The stored form as it is quickest to write, for accumulators and pickles."""
-        self._settle()
         plan = self._plan
+        if self._blocks is not None or len(self._log) > min(_UNNETTED_BYTES, plan.table_bytes):
+            self._settle()
         return _format.pack(plan.header, plan.width, self._log, plan.layout, self._blocks, False)
 
     def __reduce__(self) -> tuple[Any, ...]:

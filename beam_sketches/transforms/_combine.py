@@ -40,10 +40,10 @@ class MergeFn(beam.CombineFn):
             if self._prototype is None:
                 return None
             total = self._prototype._blank()
-        total._settle()
-        STATE_BYTES.update(total._nbytes())
         # A runner may go on adding to the accumulator, so it must not be handed out.
-        return total.copy() if self._answer is None else self._answer(total)
+        output = total.copy() if self._answer is None else self._answer(total)
+        STATE_BYTES.update(total._nbytes())
+        return output
 
     def get_accumulator_coder(self) -> SketchCoder:
         return SketchCoder()

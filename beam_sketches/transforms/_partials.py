@@ -6,6 +6,7 @@ in a DoFn is quicker, works on every runner, and makes fan-out needless: a hot k
 
 import warnings
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any
 
 import apache_beam as beam
@@ -140,7 +141,7 @@ class _Sketcher(beam.DoFn):
             yield self._emit(*self._open.popitem())
 
     def _emit(self, group: Any, sketch: Sketch) -> Any:
-        return _at_end_of(GlobalWindow(), group, sketch)
+        return _END_OF_TIME.with_value((group, sketch))
 
     def _take(self, element: Any, sketch_of: Callable[[Any], Sketch]) -> None:
         inputs = self._inputs
@@ -173,7 +174,7 @@ class _EachWindow(_Sketcher):
 
     def _emit(self, place: Any, sketch: Sketch) -> Any:
         window, group = place
-        return _at_end_of(window, group, sketch)
+        return _end_of(window).with_value((group, sketch))
 
 
 class _GlobalWindow(_Sketcher):
@@ -213,5 +214,10 @@ class _PlainItems(_Sketcher):
         self._buffer = []
 
 
-def _at_end_of(window: Any, group: Any, sketch: Sketch) -> WindowedValue:
-    return WindowedValue((group, sketch), window.max_timestamp(), (window,))
+# Working out a window's end costs more than sketching a few items.
+@lru_cache(maxsize=256)
+def _end_of(window: Any) -> WindowedValue:
+    return WindowedValue(None, window.max_timestamp(), (window,))
+
+
+_END_OF_TIME = _end_of(GlobalWindow())

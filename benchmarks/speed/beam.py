@@ -1,5 +1,6 @@
 """CountDistinct in pipelines, beside Beam's own combiners."""
 
+import copyreg
 import tempfile
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -35,14 +36,18 @@ class _DataSketchesFn(beam.CombineFn):
     def merge_accumulators(self, sketches: Iterable[Any]) -> Any:
         union = datasketches.hll_union(13)
         for sketch in sketches:
-            union.update(datasketches.hll_sketch.deserialize(sketch) if isinstance(sketch, bytes) else sketch)
+            union.update(sketch)
         return union.get_result()
 
-    def compact(self, sketch: Any) -> bytes:
-        return sketch.serialize_compact()  # its sketches cannot be pickled
-
     def extract_output(self, sketch: Any) -> float:
-        return self.merge_accumulators([sketch]).get_estimate()
+        return sketch.get_estimate()
+
+
+def _open_hll(data: bytes) -> Any:
+    return datasketches.hll_sketch.deserialize(data)
+
+
+copyreg.pickle(datasketches.hll_sketch, lambda sketch: (_open_hll, (sketch.serialize_compact(),)))
 
 
 def run() -> Iterator[Any]:
