@@ -12,6 +12,8 @@ from apache_beam.transforms.window import TimestampCombiner
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
+from ._same_windows import in_same_windows
+
 _STAMPED = coders.TupleCoder([coders.VarIntCoder(), coders.BytesCoder()])
 _NEAR = beam.DoFn.StateParam(userstate.BagStateSpec("near", _STAMPED))
 # Beyond this many ticks, input waits in a second bag, so that a backlog is not read again at every tick.
@@ -32,16 +34,13 @@ class TickByTick(beam.DoFn):
     def apply(self, pcoll: Any, label: str, output_type: Any) -> Any:
         if not pcoll.is_bounded:
             return _unfused(pcoll, label) | label >> beam.ParDo(self).with_output_types(output_type)
-        # Input that ends needs no timers. As in Beam's Reshuffle, the windowing changes for one shuffle only,
-        # so that the watermark waits at the first tick and no output is late.
-        windowing = pcoll.windowing
-        held = pcoll | f"{label}.Hold" >> beam.FlatMap(_alone).with_output_types(pcoll.element_type)
-        held._windowing = beam.Windowing(
-            windowing.windowfn, timestamp_combiner=TimestampCombiner.OUTPUT_AT_EARLIEST
+        # Input that ends needs no timers. The watermark waits at the first tick, so that no output is late.
+        held = in_same_windows(
+            pcoll, f"{label}.Hold", timestamp_combiner=TimestampCombiner.OUTPUT_AT_EARLIEST
         )
         grouped = held | f"{label}.Group" >> beam.GroupByKey()
         outputs = grouped | label >> beam.FlatMap(_replay, self).with_output_types(output_type)
-        outputs._windowing = windowing
+        outputs._windowing = pcoll.windowing
         return outputs
 
     def begin(self, key: bytes) -> Any:

@@ -5,8 +5,9 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.metrics import Metrics
 from apache_beam.transforms import trigger
-from apache_beam.transforms.window import NonMergingWindowFn
 from apache_beam.utils.windowed_value import PaneInfoTiming
+
+from .._same_windows import in_same_windows
 
 LATE_SYMBOLS = Metrics.counter("beam_sketches", "late_symbols")
 # A window costs one number of state for this long. Anything later is left to the runner's own count of drops.
@@ -15,32 +16,14 @@ _SECONDS_WATCHED = 7 * 86_400
 
 def count_late(parts: Any) -> None:
     """A DoFn cannot see the watermark, so a branch that allows lateness does the counting."""
-    patient = beam.WindowInto(
-        _SameWindows(parts.windowing.windowfn.get_window_coder()),
-        trigger=trigger.AfterWatermark(late=trigger.AfterCount(1)),
+    patient = in_same_windows(
+        parts | "Late.Sizes" >> beam.MapTuple(_size).with_output_types(tuple[int, int]),
+        "Late.Wait",
+        triggerfn=trigger.AfterWatermark(late=trigger.AfterCount(1)),
         accumulation_mode=trigger.AccumulationMode.DISCARDING,
         allowed_lateness=_SECONDS_WATCHED,
     )
-    _ = (
-        parts
-        | "Late.Sizes" >> beam.MapTuple(_size).with_output_types(tuple[int, int])
-        | "Late.Wait" >> patient
-        | "Late.Sum" >> beam.CombinePerKey(sum)
-        | "Late.Count" >> beam.FlatMap(_count)
-    )
-
-
-class _SameWindows(NonMergingWindowFn):
-    """Assigning sliding windows again would multiply the elements."""
-
-    def __init__(self, window_coder: Any) -> None:
-        self._window_coder = window_coder
-
-    def assign(self, context: Any) -> list[Any]:
-        return [context.window]
-
-    def get_window_coder(self) -> Any:
-        return self._window_coder
+    _ = patient | "Late.Sum" >> beam.CombinePerKey(sum) | "Late.Count" >> beam.FlatMap(_count)
 
 
 def _size(_: Any, part: Any) -> tuple[int, int]:
