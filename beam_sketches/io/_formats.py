@@ -9,6 +9,7 @@ from ._delimited import DelimitedSource
 from ._files import File
 from ._options import InputError, Options
 from ._parquet import ParquetSource
+from ._raw import BytesSource
 from ._records import AvroSource, JsonLinesSource
 from ._source import Source
 from ._text import LinesSource
@@ -29,6 +30,8 @@ _FOREIGN = {
 
 
 def open_source(file: File, options: Options, wanted: Sequence[str]) -> Source:
+    if options.format == "bytes":
+        return BytesSource(file, options)
     head = file.head(1024)
     marked = next((name for name, magic in _BY_MAGIC.items() if re.match(magic, head)), None)
     name = options.format or marked or _BY_SUFFIX.get(file.suffix)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .. import _checks
 
-FORMATS = ("csv", "tsv", "jsonl", "parquet", "avro", "lines")
+FORMATS = ("csv", "tsv", "jsonl", "parquet", "avro", "lines", "bytes")
 MAX_ROW_BYTES = 16 << 20
 MAX_NESTING = 32
 TOO_DEEP = f"values are nested deeper than the limit of {MAX_NESTING}"

@@ -123,6 +123,12 @@ def test_plain_lines(write):
     assert read(write("id\n1\n", "data"), columns=["id"]) == [{"id": "1"}]
 
 
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, zipped])
+def test_any_file_as_bytes(write, tiny_pieces, pack):
+    data = b"PAR1\0" + bytes(range(256)) * 5
+    assert bytes(row["byte"] for row in read(write(pack(data)), format="bytes")) == data
+
+
 def test_parquet_keeps_its_types_unless_mixed_with_text(write):
     typed = write(CONTENTS["parquet"], "a.parquet")
     assert read(typed) == RECORDS

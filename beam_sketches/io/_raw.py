@@ -1,0 +1,36 @@
+"""Any file as its bytes."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pyarrow as pa
+
+from ._files import File
+from ._options import Options
+from ._source import Batch, Piece, Source, Tally, even_ranges
+
+_BATCH_BYTES = 4 << 20
+
+
+class BytesSource(Source):
+    """Each byte, after decompression, is a row, in a column named `byte`."""
+
+    def __init__(self, file: File, options: Options) -> None:
+        super().__init__(file, options)
+        self.names = ["byte"]
+
+    def pieces(self, workers: int) -> list[Piece]:
+        size = self.file.size
+        if not self.file.seekable:
+            return [Piece(size)]
+        return [Piece(high - low, low, high) for low, high in even_ranges(size, size, workers)]
+
+    def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
+        offset, stop = piece.start, piece.stop
+        with self.file.open(tally.on_read) as stream:
+            if offset:
+                stream.seek(offset)
+            while data := stream.read(_BATCH_BYTES if stop is None else min(_BATCH_BYTES, stop - offset)):
+                cells = pa.Array.from_buffers(pa.uint8(), len(data), [None, pa.py_buffer(data)])
+                yield Batch([pa.chunked_array([cells])] * len(names), partial(self.numbered_row, offset))
+                offset += len(data)
