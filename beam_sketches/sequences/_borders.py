@@ -81,7 +81,9 @@ class Survey:
     def _extend_tail(self, piece: Piece) -> None:
         end = max(self._tail.end, piece.end)
         if (part := piece.between(end - PROBE, end)).size:
-            self._tail = pooled([self._tail.between(end - PROBE, end), part])
+            tail = pooled([self._tail.between(end - PROBE, end), part])
+            if tail.size <= PROBE:  # more are repeated positions, which end in an error
+                self._tail = tail
 
 
 class Folded(NamedTuple):

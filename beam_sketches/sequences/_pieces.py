@@ -1,6 +1,6 @@
 """The parts in which a sequence travels, and what any summary of them has to offer."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple, Protocol, Self
@@ -126,13 +126,20 @@ class Head:
     def __init__(self, limit: int) -> None:
         self.limit = limit
         self._pieces: list[Piece] = []
+        self._size = 0
 
     def absorb(self, piece: Piece) -> None:
         if (part := piece.between(0, self.limit)).size:
-            self._pieces.append(Piece(part.at.copy() if part.scattered else part.at, part.codes.copy()))
+            self._keep([Piece(part.at.copy() if part.scattered else part.at, part.codes.copy())], part.size)
 
     def merge(self, other: Self) -> None:
-        self._pieces += other._pieces
+        self._keep(other._pieces, other._size)
+
+    def _keep(self, pieces: list[Piece], size: int) -> None:
+        self._size += size
+        # More than fits means repeated positions, which must end in their error and not exhaust memory.
+        if self._size <= self.limit:
+            self._pieces += pieces
 
     def codes(self) -> Codes:
         return joined(self._pieces)[0].codes if self._pieces else NO_CODES
@@ -146,9 +153,15 @@ class Counted(Head):
         self._summary_for = summary_for
 
     def answer(self, length: int) -> Any:
-        outcome = Again(partial(self._summary_for, length))
-        while length <= self.limit and isinstance(outcome, Again):
-            summary = outcome.plan()
-            summary.absorb(Piece(0, self.codes()))
-            outcome = summary.answer(length)
-        return outcome
+        blank = partial(self._summary_for, length)
+        return answer_alone(blank, self.codes()) if length <= self.limit else Again(blank)
+
+
+def answer_alone(blank: Callable[[], Summary], codes: Codes) -> Any:
+    """Runs every pass over a sequence that is all in memory."""
+    outcome = Again(blank)
+    while isinstance(outcome, Again):
+        summary = outcome.plan()
+        summary.absorb(Piece(0, codes))
+        outcome = summary.answer(len(codes))
+    return outcome

@@ -1,8 +1,14 @@
-"""Exact search and periods within symbols that are all in memory."""
+"""Searches, periods and substrings within symbols that are all in memory."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._kernels.fingerprints import Codes, match_lengths
+from ._pieces import Piece
+from ._polynomials import Point
+
+_SLICE = 2**16
 
 
 def borders_of(pattern: Codes) -> np.ndarray:
@@ -21,3 +27,11 @@ def starts_of(pattern: Codes, borders: np.ndarray, text: Codes) -> np.ndarray:
     lengths = np.empty(len(text), np.uint32)
     match_lengths(pattern, borders, text, lengths)
     return np.flatnonzero(lengths == len(pattern)) - (len(pattern) - 1)
+
+
+def substring_ids(point: Point, span: int, run: Piece) -> Iterator[np.ndarray]:
+    """64 bits of the fingerprint of each substring of `span` symbols."""
+    running = point.running(run.codes)
+    for start in range(0, len(running) - span, _SLICE):
+        later = running[start + span : start + span + _SLICE]
+        yield point.between(running[start : start + len(later)], later, span)[:, 0].view(np.int64)

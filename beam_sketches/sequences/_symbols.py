@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from .._kernels.fingerprints import Codes
 from .._kernels.objects import ID, INT64
@@ -24,10 +25,12 @@ def codes_of(chunk: Any, seed: int) -> Codes:
         return _of_text(chunk, seed)
     if isinstance(chunk, memoryview):
         chunk = np.asarray(chunk)
+    elif isinstance(chunk, pa.Array | pa.ChunkedArray) and pa.types.is_integer(chunk.type):
+        chunk = chunk if chunk.null_count else chunk.to_numpy()
     if type(chunk) is np.ndarray and chunk.ndim == 1:
         if chunk.dtype == np.uint8:
             return np.ascontiguousarray(chunk)
-        if chunk.dtype.kind == "i":
+        if chunk.dtype.kind == "i" or (chunk.dtype.kind == "u" and chunk.itemsize < 8):
             return narrowed(np.require(chunk, np.int64, "CA").view(np.uint64))
     if isinstance(chunk, Set | Mapping) or not (isinstance(chunk, Iterable) or hasattr(chunk, "schema")):
         raise TypeError(

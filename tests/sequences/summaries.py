@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from beam_sketches.sequences._borders import Survey, best_period, shares_of
 from beam_sketches.sequences._mismatches import Mismatches, Question
-from beam_sketches.sequences._pieces import Again, Piece
+from beam_sketches.sequences._pieces import Again, Piece, answer_alone
 from beam_sketches.sequences._symbols import codes_of
 
 
@@ -34,6 +34,5 @@ def find_period(pieces, length):
 
 
 def estimate_distance(codes, period, error, seed, refine, confidence=0.95):
-    question, pieces = Question(period, error, confidence, seed, refine), [Piece(0, codes)]
-    outcome = merged(lambda: Mismatches(question, len(codes)), pieces).answer(len(codes))
-    return merged(outcome.plan, pieces).answer(len(codes)) if isinstance(outcome, Again) else outcome
+    question = Question(period, error, confidence, seed, refine)
+    return answer_alone(lambda: Mismatches(question, len(codes)), codes)

@@ -1,6 +1,7 @@
 import pickle
 import random
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -42,7 +43,7 @@ def test_period_and_its_check_however_the_word_is_cut(tiny_blocks):
         period = words.smallest_period(word)
         assert find_period(pieces, len(word)).period == period, word
         for p in (period, period + 1, max(period - 1, 1), 2 * period):
-            check = merged(lambda p=p, n=len(word): PeriodCheck(p, 0, n), pieces, 2)
+            check = merged(partial(PeriodCheck, p, 0, len(word)), pieces, 2)
             assert check.answer(len(word)) == (word[p:] == word[:-p])
 
 
@@ -134,9 +135,19 @@ def test_mismatches_do_not_depend_on_the_route_nor_their_state_on_the_period():
         summary = merged(lambda: Mismatches(Question(6000, 0.5, 0.95, 0, False), len(word)), pieces, 2)
         answers.add(summary.answer(len(word)))
     assert len(answers) == 1
-    for period in (10, 50_000):
-        summary = merged(lambda p=period: Mismatches(Question(p, 0.5, 0.95, 0, False), len(word)), pieces)
-        assert len(pickle.dumps(summary)) < 100_000
+    summaries = [
+        merged(partial(Mismatches, Question(period, 0.5, 0.95, 0, False), len(word)), pieces)
+        for period in (10, 50_000)
+    ]
+    short, long = (len(pickle.dumps(summary)) for summary in summaries)
+    assert long < 1.1 * short
+
+
+def test_repeated_positions_do_not_fill_the_first_pass(tiny_blocks):
+    pieces = pieces_of([(0, words.noise(40))] * 2000)
+    survey = merged(lambda: Checked(_borders.Survey(0)), pieces, 50)
+    assert len(pickle.dumps(survey)) < 2000
+    assert "positions 0 to 39 are repeated" in str(survey.answer())
 
 
 def hard_distances(n=40_000):

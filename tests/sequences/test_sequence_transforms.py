@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from apache_beam.metrics import MetricsFilter
+from apache_beam.transforms.error_handling import CollectingErrorHandler
 from apache_beam.transforms.window import TimestampedValue
 
 import beam_sketches as bs
@@ -39,16 +40,20 @@ def timed(pcoll):
     )
 
 
-def everything(pcoll, **options):
+def everything(elements, **options):
     transforms = {
         "period": bs.FindPeriod.PerKey(**options),
         "check": bs.CheckPeriod.PerKey(7, **options),
-        "grams": bs.SubstringMoment.PerKey(2, 40, **options),
+        "grams": bs.SubstringMoment.PerKey(3, 40, **options),
         "misra-gries": bs.DistanceToPeriodicity.PerKey(7, 0.001, **options),
         "pairs": bs.DistanceToPeriodicity.PerKey(7, method="pairs", **options),
         **{name: bs.FindPattern.PerKey(pattern, **options) for name, pattern in PATTERNS.items()},
     }
-    return {name: pcoll | name >> transform for name, transform in transforms.items()}
+    prepare = timed if options["order"] == "timestamp" else lambda pcoll: pcoll
+    return {
+        name: run(lambda pipeline, transform=transform: prepare(source(pipeline, elements)) | transform)
+        for name, transform in transforms.items()
+    }
 
 
 def assert_right(results, sequences):
@@ -64,7 +69,7 @@ def assert_right(results, sequences):
 
     assert sorted(results["period"]) == each(period)
     assert sorted(results["check"]) == each(lambda word: word[7:] == word[:-7])
-    assert values("grams") == each(lambda word: words.substring_moment(word, 2, 40))
+    assert values("grams") == each(lambda word: words.substring_moment(word, 3, 40))
     assert values("misra-gries") == values("pairs") == each(lambda word: words.distance(word, 7))
     for name, pattern in PATTERNS.items():
         expected = [
@@ -73,14 +78,27 @@ def assert_right(results, sequences):
         assert sorted(results[name]) == sorted(expected)
 
 
-@pytest.mark.parametrize("order", ["position", "timestamp"])
-@pytest.mark.parametrize("batched", [True, False])
+@pytest.mark.parametrize(
+    ("order", "batched"),
+    [
+        ("position", True),
+        ("position", False),
+        pytest.param("timestamp", True, marks=pytest.mark.slow),
+        pytest.param("timestamp", False, marks=pytest.mark.slow),
+    ],
+)
 def test_hard_words_in_any_order(tiny_blocks, order, batched):
-    def build(pipeline):
-        pcoll = source(pipeline, chunked(1) if batched else single(2))
-        return everything(timed(pcoll) if order == "timestamp" else pcoll, order=order, input_batched=batched)
+    results = everything(chunked(1) if batched else single(2), order=order, input_batched=batched)
+    assert_right(results, {name: word for name, word in WORDS.items() if word or batched})
 
-    assert_right(run(build), {name: word for name, word in WORDS.items() if word or batched})
+
+@pytest.mark.parametrize("batched", [True, False])
+def test_timestamps_give_positions(tiny_blocks, batched):
+    find = bs.FindPattern.PerKey(b"ab", order="timestamp", input_batched=batched)
+    found = run(lambda pipeline: timed(source(pipeline, chunked(1) if batched else single(2))) | find)
+    assert sorted(found) == sorted(
+        (key, at) for key, word in WORDS.items() for at in words.occurrences(b"ab", word)
+    )
 
 
 def test_at_the_real_block_size_on_several_workers():
@@ -254,7 +272,7 @@ def test_dead_letters_take_bad_records_and_broken_sequences(make):
 
 def test_an_error_handler_gets_both_kinds_of_dead_letter():
     def build(pipeline):
-        with beam.transforms.error_handling.CollectingErrorHandler() as handler:
+        with CollectingErrorHandler() as handler:
             transform = bs.FindPeriod.Globally().with_exception_handling(error_handler=handler)
             good = source(pipeline, [(0, "a"), (1, {1}), (2, "a")]) | transform
         return {"good": good, "bad": handler.output()}

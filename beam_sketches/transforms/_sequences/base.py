@@ -1,9 +1,9 @@
 """What the sequence transforms share: their input options, their demands on windows, and dead letters."""
 
 import copy
+from collections.abc import Callable
 from typing import Any, Literal, Self, TypedDict, Unpack
 
-import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
 from ... import _checks
@@ -11,11 +11,11 @@ from ...sequences._pieces import MAX_LENGTH
 from .._aggregation import Aggregation
 from .._dead_letters import screen, tagged
 from .._inputs import Selector
-from .._partials import flatten, group_type, keyed
+from .._partials import flatten, group_type
 from .lateness import count_late
 from .ordering import in_time_order
 from .passes import Passes
-from .reading import Reader, read_dofn
+from .reading import Reader, read
 
 
 class SequenceOptions(TypedDict, total=False):
@@ -31,15 +31,14 @@ class SequenceTransform(Aggregation):
 
     # Whether the transform is one combiner, which session windows can merge.
     _one_pass = False
+    _source: Callable[[], Any] | None = None
 
     def __init__(self, question: dict[str, Any], **options: Unpack[SequenceOptions]) -> None:
         for name in options.keys() - SequenceOptions.__annotations__.keys():
             raise TypeError(f"{type(self).__qualname__}() got an unexpected keyword argument {name!r}")
         rest: Any = dict(options)
-        order, self._seed = (
-            rest.pop("order", "position"),
-            _checks.seed(rest.pop("seed", _checks.DEFAULT_SEED)),
-        )
+        order = rest.pop("order", "position")
+        self._seed = _checks.seed(rest.pop("seed", _checks.DEFAULT_SEED))
         if order not in ("position", "timestamp"):
             raise ValueError(f'order must be "position" or "timestamp", not {order!r}')
         super().__init__(None, question, **rest)
@@ -52,39 +51,36 @@ class SequenceTransform(Aggregation):
     def _solve(self, passes: Passes) -> Any:
         raise NotImplementedError
 
-    def _reading_twice(self) -> Self:
-        """Takes `(input, the same input read again)`, which keeps it out of a local runner's memory."""
-        twice = copy.copy(self)
-        vars(twice)["_sides"] = 2
-        return twice
+    def _rereading(self, source: Callable[[], Any]) -> Self:
+        """Later passes take their input from `source()`, so that a local runner need not hold it in memory."""
+        rereading = copy.copy(self)
+        rereading._source = source
+        return rereading
 
     def expand(self, pcolls: Any) -> Any:
-        sides, options, rejected = self._sides_of(pcolls), self._dead_letters, []
-        group = group_type(sides[0], self._inputs)
+        [pcoll], options, bad = self._sides_of(pcolls), self._dead_letters, None
+        group = group_type(pcoll, self._inputs)
         if options is not None:
             halve = self._reader.halve if self._inputs.input_batched and not self._reader.timed else None
-            sides[0], bad = screen(sides[0], self._reader.read, halve, options, "Screen")
-            rejected.append(bad)
+            pcoll, bad = screen(pcoll, self._reader.read, halve, options, "Screen")
         keeps_faults = options is not None and issubclass(ValueError, options.get("exc_class", Exception))
         passes = Passes(group, self._per_key, keeps_faults)
-        results = self._ungroup(self._results(sides, passes))
+        results = self._ungroup(self._results(pcoll, passes))
         if options is None:
             return results
         if handler := options.get("error_handler"):
             handler.add_error_pcollection(passes.dead_letters)
             return results
-        return tagged(results, flatten([*rejected, passes.dead_letters], "Rejects"), *self._tags)
+        return tagged(results, flatten([bad, passes.dead_letters], "Rejects"), *self._tags)
 
-    def _results(self, sides: list[Any], passes: Passes) -> Any:
-        self._require_whole_sequences(sides[0])
-        pieces = []
-        for pcoll, label in zip(sides, ["Read", "ReadAgain"], strict=False):
-            reader = read_dofn(self._reader, pcoll.windowing, counted=not pieces)
-            parts = pcoll | label >> beam.ParDo(reader).with_output_types(keyed(passes.group, Any))
-            if not pcoll.is_bounded and not pcoll.windowing.windowfn.is_merging():
-                count_late(parts)
-            pieces.append(in_time_order(parts, passes.group) if self._reader.timed else parts)
-        passes.pieces, passes.again = pieces[0], pieces[-1]
+    def _results(self, pcoll: Any, passes: Passes) -> Any:
+        self._require_whole_sequences(pcoll)
+        parts = read(pcoll, self._reader, passes.group, "Read", counted=True)
+        if not pcoll.is_bounded and not pcoll.windowing.windowfn.is_merging():
+            count_late(parts)
+        passes.pieces = in_time_order(parts, passes.group) if self._reader.timed else parts
+        if source := self._source:
+            passes.reread = lambda label: read(source(), self._reader, passes.group, label, counted=False)
         return self._solve(passes)
 
     def _require_whole_sequences(self, pcoll: Any) -> None:

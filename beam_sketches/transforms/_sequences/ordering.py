@@ -9,11 +9,13 @@ from typing import Any
 
 import apache_beam as beam
 import numpy as np
+from apache_beam.pvalue import AsDict
 
 from ..._kernels.mixing import draw
 from ...sequences import _pieces
 from ...sequences._pieces import EMPTY, Piece
 from .._partials import keyed
+from .._side_inputs import side_input
 from .reading import Runs
 
 # A stretch averages this share of a block, so that hardly any is longer than one.
@@ -29,7 +31,7 @@ def in_time_order(events: Any, group: Any) -> Any:
         | "Order.Cuts" >> beam.GroupByKey()
         | "Order.SortCuts" >> beam.MapTuple(_sorted_cuts).with_output_types(pairs)
     )
-    dealt = beam.FlatMap(_dealt, beam.pvalue.AsDict(cuts)).with_output_types(keyed(keyed(group, int), Any))
+    dealt = beam.FlatMap(_dealt, side_input(AsDict, cuts)).with_output_types(keyed(keyed(group, int), Any))
     stretches = (
         events
         | "Order.Deal" >> dealt
@@ -42,7 +44,7 @@ def in_time_order(events: Any, group: Any) -> Any:
         | "Order.GroupLengths" >> beam.GroupByKey()
         | "Order.Starts" >> beam.FlatMapTuple(_starts).with_output_types(pairs)
     )
-    return stretches | "Order.Place" >> beam.Map(_placed, beam.pvalue.AsDict(starts)).with_output_types(pairs)
+    return stretches | "Order.Place" >> beam.Map(_placed, side_input(AsDict, starts)).with_output_types(pairs)
 
 
 def tie_at(micros: int) -> str:
@@ -66,14 +68,13 @@ def _dealt(element: tuple[Any, Runs], cuts: Mapping[Any, np.ndarray]) -> Iterato
     group, runs = element
     if group not in cuts:
         yield (group, 0), runs
-        return
-    runs = _by_time(runs)
-    numbers, firsts = np.unique(cuts[group].searchsorted(runs.places, "right"), return_index=True)
-    columns = np.split(runs.places, firsts[1:]), np.split(runs.lengths, firsts[1:])
-    for number, *part in zip(
-        numbers.tolist(), *columns, np.split(runs.codes, runs.offsets()[firsts[1:]]), strict=True
-    ):
-        yield (group, number), Runs(*part)
+    elif runs.size:
+        runs = _by_time(runs)
+        numbers, firsts = np.unique(cuts[group].searchsorted(runs.places, "right"), return_index=True)
+        edges = firsts[1:]
+        columns = np.split(runs.places, edges), np.split(runs.lengths, edges)
+        parts = map(Runs, *columns, np.split(runs.codes, runs.offsets()[edges]))
+        yield from (((group, number), part) for number, part in zip(numbers.tolist(), parts, strict=True))
 
 
 def _by_time(runs: Runs) -> Runs:

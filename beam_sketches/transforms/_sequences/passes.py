@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import apache_beam as beam
+from apache_beam.pvalue import AsDict
 
 from ...sequences._coverage import BrokenSequenceError, Checked
 from ...sequences._pieces import Again, Piece, Summary
 from .._metrics import REJECTS
 from .._partials import combine_groups, flatten, keyed
+from .._side_inputs import side_input
 
 Blank = Callable[[], Summary]
 
@@ -22,7 +24,7 @@ class Fault(NamedTuple):
 
 class Outcomes(NamedTuple):
     answers: Any
-    # Side inputs: the plan of each group that needs another pass, and the groups that get no answer.
+    # The plan of each group that needs another pass, and the groups that get no answer.
     plans: Any
     broken: Any
 
@@ -30,9 +32,9 @@ class Outcomes(NamedTuple):
 class Passes:
     """Builds the steps of one transform. A broken sequence fails the job unless it `keeps_faults`."""
 
-    # The same `(group, Piece)` pairs, for the first pass and for later ones.
+    # The `(group, Piece)` pairs and, if they can be had, a function of a label that reads them afresh.
     pieces: Any
-    again: Any
+    reread: Callable[[str], Any] | None = None
 
     def __init__(self, group: Any, per_key: bool, keeps_faults: bool) -> None:
         self.group, self._per_key, self.keeps_faults = group, per_key, keeps_faults
@@ -55,11 +57,16 @@ class Passes:
         outcomes = self.first(blank, answer_type, length)
         answers = [outcomes.answers]
         for label in (f"Pass{number}" for number in range(2, count + 1)):
-            planned = beam.FlatMap(_with_plan, outcomes.plans).with_output_types(keyed(self.group, Any))
-            combined = combine_groups(self.again | f"{label}.Plan" >> planned, _LaterPass(), Any, label)
+            combined = combine_groups(self.planned(outcomes, label), _LaterPass(), Any, label)
             outcomes = self.sort(combined, answer_type, label)
             answers.append(outcomes.answers)
         return answers[0] if count == 1 else flatten(answers, "Answers")
+
+    def planned(self, outcomes: Outcomes, label: str) -> Any:
+        """`(group, (plan, piece))` for the sequences that need another pass."""
+        pieces = self.reread(f"{label}.Read") if self.reread else self.pieces
+        plan = beam.FlatMap(_with_plan, side_input(AsDict, outcomes.plans))
+        return pieces | f"{label}.Plan" >> plan.with_output_types(keyed(self.group, Any))
 
     def sort(self, outcomes: Any, answer_type: Any, label: str) -> Outcomes:
         sorter = beam.FlatMap(_sorted, self._per_key, self.keeps_faults)
@@ -67,11 +74,11 @@ class Passes:
         parts.answers.element_type = keyed(self.group, answer_type)
         parts.again.element_type, parts.broken.element_type = keyed(self.group, Any), keyed(Any, Any)
         self.dead_letters = self.dead_letters or parts.broken  # only the first step finds faults
-        return Outcomes(parts.answers, beam.pvalue.AsDict(parts.again), beam.pvalue.AsDict(parts.broken))
+        return Outcomes(parts.answers, parts.again, parts.broken)
 
     def if_whole(self, results: Any, checked: Outcomes, result_type: Any) -> Any:
         """Holds results back until the positions have been checked."""
-        gate = beam.FlatMap(_unless_broken, checked.broken)
+        gate = beam.FlatMap(_unless_broken, side_input(AsDict, checked.broken))
         return results | "IfWhole" >> gate.with_output_types(keyed(self.group, result_type))
 
 

@@ -1,6 +1,6 @@
 """Exact periods."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any, Unpack
 
@@ -40,8 +40,8 @@ class FindPeriod(SequenceTransform):
         surveyed, answers = passes.first(partial(Survey, self._seed), Period), keyed(passes.group, Period)
         by_block = keyed(keyed(passes.group, int), Any)
         compared = (
-            passes.again
-            | "Mirror" >> beam.FlatMap(_mirrored, surveyed.plans).with_output_types(by_block)
+            passes.planned(surveyed, "Pass2")
+            | "Mirror" >> beam.FlatMapTuple(_mirrored).with_output_types(by_block)
             | "Mirror.Group" >> beam.GroupByKey()
             | "Compare" >> beam.MapTuple(_compared).with_output_types(answers)
             | "Smallest" >> beam.CombinePerKey(min).with_output_types(answers)
@@ -49,11 +49,9 @@ class FindPeriod(SequenceTransform):
         return flatten([surveyed.answers, compared], "Answers")
 
 
-def _mirrored(element: tuple[Any, Piece], plans: Mapping[Any, Plan]) -> Iterator[Any]:
-    group, piece = element
-    if group in plans:
-        for number, share in shares_of(piece, plans[group]):
-            yield (group, number), share
+def _mirrored(group: Any, planned: tuple[Plan, Piece]) -> Iterator[Any]:
+    plan, piece = planned
+    return (((group, number), share) for number, share in shares_of(piece, plan))
 
 
 def _compared(place: tuple[Any, int], shares: Iterable[Share]) -> tuple[Any, Period]:

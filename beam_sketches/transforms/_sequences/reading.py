@@ -1,6 +1,6 @@
 """From users' elements to pieces of sequences."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from ...sequences._pieces import MAX_LENGTH, Piece, piece_of
 from ...sequences._symbols import code_of, codes_of, narrowed, refuse_foreign
 from .._inputs import Inputs, pair
 from .._metrics import ELEMENTS
+from .._partials import keyed
 
 _BUFFERED = 2**18
 
@@ -149,10 +150,10 @@ class _ReadWindowed(_Read):
         return self._take(element, window, timestamp.micros if self._reader.timed else None)
 
 
-def read_dofn(reader: Reader, windowing: Any, counted: bool) -> beam.DoFn:
+def read(pcoll: Any, reader: Reader, group: Any, label: str, counted: bool) -> Any:
     """Gives `(group, Piece)`, or `(group, Runs)` with times for places."""
-    kind: Callable[..., Any] = _ReadGlobal if windowing.is_default() and not reader.timed else _ReadWindowed
-    return kind(reader, counted)
+    kind: Any = _ReadGlobal if pcoll.windowing.is_default() and not reader.timed else _ReadWindowed
+    return pcoll | label >> beam.ParDo(kind(reader, counted)).with_output_types(keyed(group, Any))
 
 
 def _in(window: Any, group: Any, part: Any) -> WindowedValue:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from operator import methodcaller
 from typing import Any, Unpack
 
 import apache_beam as beam
@@ -15,12 +14,13 @@ from ..._kernels.fingerprints import Codes
 from ...results import Estimate
 from ...sequences import _pieces
 from ...sequences._pieces import Piece, joined
-from ...sequences._polynomials import Point, point_for
-from ...sequences._search import borders_of, starts_of
+from ...sequences._polynomials import point_for
+from ...sequences._search import borders_of, starts_of, substring_ids
 from ...sequences._symbols import foreign_type, pattern_codes
-from ...sketches import DistinctSketch, MomentSketch, Sketch
-from ...sketches._moment import DEFAULT_ERROR, checked_k
+from ...sketches import Sketch
+from ...sketches._moment import DEFAULT_ERROR
 from .._combine import SketchCombineFn
+from .._moments import FrequencyMoment
 from .._partials import combine_groups, flatten, keyed, merge_partials
 from .base import SequenceOptions, SequenceTransform
 from .passes import Passes
@@ -28,7 +28,6 @@ from .stream import matches_in_stream
 
 # A worker holds about twice this many symbols, and the search indexes them with 32 bits.
 _LONGEST = 2**30
-_SLICE = 2**16
 _Work = Callable[[Piece], Iterable[Any]]
 
 
@@ -44,16 +43,25 @@ class FindPattern(SequenceTransform):
         _checks.integer("the pattern's length", len(self._pattern), 1, _LONGEST)
         self._reader = replace(self._reader, foreign=foreign_type(pattern))
 
-    def _results(self, sides: list[Any], passes: Passes) -> Any:
-        endless = not sides[0].is_bounded and isinstance(sides[0].windowing.windowfn, GlobalWindows)
+    def _results(self, pcoll: Any, passes: Passes) -> Any:
+        endless = not pcoll.is_bounded and isinstance(pcoll.windowing.windowfn, GlobalWindows)
         if endless and self._reader.timed:
-            return matches_in_stream(sides[0], self._reader, self._pattern, passes)
-        return super()._results(sides, passes)
+            return matches_in_stream(pcoll, self._reader, self._pattern, passes)
+        return super()._results(pcoll, passes)
 
     def _solve(self, passes: Passes) -> Any:
         found = flatten(_over_substrings(passes, len(self._pattern), _Search(self._pattern)), "Found")
-        each = beam.FlatMapTuple(_each).with_output_types(keyed(passes.group, int))
-        return passes.if_whole(found, passes.first(None), Any) | "Each" >> each
+        return self._listed(passes.if_whole(found, passes.first(None), Any), passes.group)
+
+    def _listed(self, arrays: Any, group: Any) -> Any:
+        return arrays | "Each" >> beam.FlatMapTuple(_each).with_output_types(keyed(group, int))
+
+
+class FindPatternInArrays(FindPattern):
+    """Leaves the starts in arrays, since Beam's cost for an element would dwarf the search."""
+
+    def _listed(self, arrays: Any, group: Any) -> Any:
+        return arrays
 
 
 class SubstringMoment(SequenceTransform):
@@ -69,18 +77,14 @@ class SubstringMoment(SequenceTransform):
         max_keys: int | None = None,
         **options: Unpack[SequenceOptions],
     ) -> None:
-        k, self._span = checked_k(k), _checks.integer("length", length, 1, _LONGEST)
-        super().__init__({"k": k, "length": self._span}, **options)
-        shared: dict[str, Any] = {"confidence": confidence, "seed": self._seed}
-        self._prototype = (
-            MomentSketch(error, max_keys=max_keys, max_k=max(k, 2), **shared)
-            if k
-            else DistinctSketch(error, **shared)
-        )
-        self._ask = methodcaller("moment", k) if k else methodcaller("estimate")
+        self._span = _checks.integer("length", length, 1, _LONGEST)
+        seed = options.get("seed", _checks.DEFAULT_SEED)
+        moment = FrequencyMoment(k, error, confidence=confidence, max_keys=max_keys, seed=seed)
+        super().__init__({**moment._question, "length": self._span}, **options)
+        self._prototype, self._ask = moment._prototype, moment._ask
 
     def _solve(self, passes: Passes) -> Any:
-        fingerprints = partial(_fingerprints, point_for(self._seed), self._span)
+        fingerprints = partial(substring_ids, point_for(self._seed), self._span)
         prototype, checked = self._prototype, passes.first(None)
         partials = [
             combine_groups(ids, SketchCombineFn(prototype, input_batched=True), Sketch, f"Sketch{number}")
@@ -98,9 +102,9 @@ def _over_substrings(passes: Passes, span: int, work: _Work) -> list[Any]:
     A long piece is worked on where it is. Only its ends, and short pieces, are shuffled to meet their neighbours.
     """
     pairs, by_block = keyed(passes.group, Any), keyed(keyed(passes.group, int), Any)
-    inside = passes.again | "Inside" >> beam.FlatMap(_inside, span, work).with_output_types(pairs)
+    inside = passes.pieces | "Inside" >> beam.FlatMap(_inside, span, work).with_output_types(pairs)
     across = (
-        passes.again
+        passes.pieces
         | "Ends" >> beam.FlatMap(_ends, span).with_output_types(by_block)
         | "Ends.Group" >> beam.GroupByKey()
         | "Across" >> beam.FlatMap(_across, span, work).with_output_types(pairs)
@@ -151,14 +155,6 @@ class _Search:
 
 def _each(group: Any, starts: np.ndarray) -> Iterator[tuple[Any, int]]:
     return ((group, start) for start in starts.tolist())
-
-
-def _fingerprints(point: Point, span: int, run: Piece) -> Iterator[np.ndarray]:
-    """64 bits of each substring's fingerprint."""
-    running = point.running(run.codes)
-    for start in range(0, len(running) - span, _SLICE):
-        later = running[start + span : start + span + _SLICE]
-        yield (point.between(running[start : start + len(later)], later, span)[:, 0]).view(np.int64)
 
 
 def _blank(element: tuple[Any, None], prototype: Sketch) -> tuple[Any, Sketch]:
