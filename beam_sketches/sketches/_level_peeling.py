@@ -14,15 +14,13 @@ from .._kernels.levels import (
     ROWS,
     add_codewords,
     codewords,
+    correlations,
     keys_spelt,
-    level_of,
     signs_of,
     words_of,
 )
 from .._kernels.mixing import draw
 
-# A codeword is tried with every combination of this many of its faintest counters turned over.
-_DOUBTFUL_LANES = 4
 # Standard deviations by which the other rows must confirm a key. A false one passes 3 times in 10^7.
 _CONFIRMATION = 5.0
 # Only a bucket that one key has to itself, up to faint noise, correlates so well with a codeword.
@@ -81,18 +79,15 @@ class Peeling:
 
     def _read(self, buckets: np.ndarray) -> None:
         """Lists as candidates the new keys that these buckets may spell."""
-        lanes = self._residual[buckets]
-        occupied = lanes.any(axis=1)
-        buckets = buckets[occupied]
-        position, ids, kinds = keys_spelt(_readings(lanes[occupied]), buckets, self._width)
-        slots = buckets[position] // (ROWS * self._width)
-        at_home = np.flatnonzero(level_of(ids, self._splits) == self._levels[slots])
-        fresh = dict(zip(ids[at_home].tolist(), at_home.tolist(), strict=True))
+        ids, kinds, slots = keys_spelt(self._residual, buckets, self._splits, self._levels)
+        fresh = dict(zip(ids.tolist(), range(len(ids)), strict=True))
         new = np.array([at for key, at in fresh.items() if key not in self._seen], np.intp)
+        if not len(new):
+            return
         self._seen.update(fresh)
         buckets, words = codewords(ids[new], kinds[new], self._width)
         self._ids, self._kinds = np.append(self._ids, ids[new]), np.append(self._kinds, kinds[new])
-        self._buckets = np.hstack([self._buckets, buckets + slots[new] * ROWS * self._width])
+        self._buckets = np.hstack([self._buckets, buckets + slots[new].view(np.int64) * ROWS * self._width])
         self._words = np.hstack([self._words, words])
         self._counts = np.append(self._counts, np.zeros(len(new), np.int64))
         self._confirmed = np.append(self._confirmed, np.zeros(len(new), bool))
@@ -120,13 +115,8 @@ class Peeling:
         levels = self._levels[self._buckets[0, keys] // (ROWS * self._width)]
         return Found(self._ids[keys], self._kinds[keys], levels, counts, measured, noise)
 
-    def _measure(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """In each row, how much of each key's codeword is left, and the mean square of everything else."""
-        lanes = self._residual[self._buckets[:, keys]].astype(np.float64)
-        lanes *= signs_of(self._words[:, keys])
-        signals = lanes.sum(axis=2) / LANES
-        lanes -= signals[..., None]
-        return signals, mean_square(lanes)
+    def _measure(self, keys: np.ndarray) -> np.ndarray:
+        return correlations(self._residual, self._buckets.take(keys, axis=1), self._words.take(keys, axis=1))
 
     def _subtract(self, keys: np.ndarray, counts: np.ndarray) -> None:
         self._counts[keys] += counts
@@ -163,19 +153,6 @@ def read_labels(counters: np.ndarray, found: Found) -> Words:
             labels[keys, word] = words_of((lanes[homes] * weights * signs_of(~masks)).sum(axis=0)) & 2**56 - 1
             add_codewords(lanes, homes, masks ^ labels[keys, word], -found.counts[keys])
     return labels
-
-
-def _readings(lanes: np.ndarray) -> Words:
-    """For each bucket, the word its signs spell and the likeliest misreadings of it."""
-    # With the lane in the low bits there are no ties, which platforms would break differently.
-    strengths = np.minimum(np.abs(lanes), 2**24).astype(np.int32) << 6 | np.arange(LANES, dtype=np.int32)
-    strengths.sort(axis=1)
-    doubts = np.uint64(1) << (strengths[:, :_DOUBTFUL_LANES] & 63).astype(np.uint64)
-    words = np.empty((2**_DOUBTFUL_LANES, len(lanes)), np.uint64)
-    words[0] = words_of(lanes)
-    for lane in range(_DOUBTFUL_LANES):
-        words[2**lane : 2 ** (lane + 1)] = words[: 2**lane] ^ doubts[:, lane]
-    return words.T
 
 
 def _pooled(signals: np.ndarray, noise: np.ndarray) -> np.ndarray:

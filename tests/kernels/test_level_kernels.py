@@ -32,6 +32,19 @@ def adding(n=5000, dtype=np.int32, largest=1000):
     return [np.zeros((50, 64), dtype), random.integers(0, 50, (3, n)), words(3, n), counts]
 
 
+def spelling(n=300, width=20, largest=9):
+    ids, counters = words(n), np.zeros((6 * width, 64), np.int64)
+    buckets, codes = levels.codewords(ids, ids % 3, width)
+    buckets += np.minimum(levels.level_of(ids, 1), 1) * 3 * width
+    levels.add_codewords(counters, buckets, codes, random.integers(-largest, largest, n))
+    return [counters, np.arange(6 * width), 1, np.arange(2), np.zeros((96 * width, 3), np.uint64)]
+
+
+def correlating(n=5000, largest=1000):
+    counters = random.integers(-largest, largest, (50, 64))
+    return [counters, random.integers(0, 50, n), words(n), np.zeros((2, n), np.uint64)]
+
+
 @needs_compiled
 @pytest.mark.parametrize(
     ("name", "arguments"),
@@ -44,20 +57,27 @@ def adding(n=5000, dtype=np.int32, largest=1000):
             ("locate_codewords", locating(n, width))
             for n, width in [(5000, 37), (99, 6), (99, 2**32 - 1), (0, 20)]
         ],
+        *[("spell_keys", spelling(*case)) for case in [(300,), (30, 6), (200, 99, 2**55), (0,)]],
+        *[("correlate_codewords", correlating(*case)) for case in [(5000,), (999, 2**60), (0,)]],
         *[("add_codewords", adding(*case)) for case in [(5000,), (5000, np.int64, 2**59), (3,), (0,)]],
     ],
 )
 def test_compiled_and_twin_agree(name, arguments):
     copies = [np.copy(argument) if isinstance(argument, np.ndarray) else argument for argument in arguments]
-    getattr(compiled("levels"), name)(*arguments)
-    TWINS[name](*copies)
+    assert getattr(compiled("levels"), name)(*arguments) == TWINS[name](*copies)
     for ours, twins in zip(arguments, copies, strict=True):
         np.testing.assert_array_equal(ours, twins)
 
 
 @needs_compiled
 @pytest.mark.parametrize(
-    ("name", "make"), [("sort_by_level", sorting), ("locate_codewords", locating), ("add_codewords", adding)]
+    ("name", "make"),
+    [
+        ("sort_by_level", sorting),
+        ("locate_codewords", locating),
+        ("add_codewords", adding),
+        ("correlate_codewords", correlating),
+    ],
 )
 def test_an_array_of_the_wrong_size_or_type_is_refused(name, make):
     for position, good in enumerate(make(20)):
@@ -83,9 +103,33 @@ def test_a_stray_bucket_is_refused_before_anything_is_added(bucket):
     assert not arguments[0].any()
 
 
-@pytest.mark.parametrize("turned", [False, True])
-def test_a_codeword_and_its_bucket_spell_the_key_whatever_the_sign(turned):
-    ids, kinds = words(1000), words(1000) % 3
-    for buckets, row in zip(*levels.codewords(ids, kinds, 20), strict=True):
-        _, spelt, spelt_kinds = levels.keys_spelt((~row if turned else row)[:, None], buckets, 20)
-        assert (spelt.tolist(), spelt_kinds.tolist()) == (ids.tolist(), kinds.tolist())
+@needs_compiled
+@pytest.mark.parametrize(
+    ("position", "bad"),
+    [
+        (0, np.zeros((119, 64), np.int64)),
+        (0, np.zeros((120, 63), np.int64)),
+        (1, np.full(120, 120)),
+        (1, np.full(120, -1)),
+        (2, 0),
+        (3, np.arange(0)),
+        (4, np.zeros((120, 3), np.uint64)),
+    ],
+)
+def test_spelling_refuses_what_it_could_overrun(position, bad):
+    arguments = spelling()
+    arguments[position] = bad
+    with pytest.raises(ValueError):
+        compiled("levels").spell_keys(*arguments)
+
+
+@pytest.mark.parametrize("count", [5, -5])
+def test_each_bucket_spells_its_key_though_its_faintest_counters_are_turned(count):
+    for ids in words(100, 1):
+        kinds, counters = ids % 3, np.zeros((60, 64), np.int64)
+        buckets, codes = levels.codewords(ids, kinds, 20)
+        levels.add_codewords(counters, buckets, codes, np.array([count]))
+        assert levels.correlations(counters, buckets, codes).tolist() == [[[count]] * 3, [[0]] * 3]
+        counters[:, random.choice(64, 4, replace=False)] //= -5
+        spelt = levels.keys_spelt(counters, np.arange(60), 13, levels.level_of(ids, 13))
+        assert spelt.T.tolist().count([ids[0], kinds[0], 0]) == 3
