@@ -12,6 +12,8 @@ import numpy as np
 
 from .._kernels.dispatch import Words
 from .._kernels.levels import DEPTH, KINDS, LANES, ROWS, add_codewords, codewords, sort_by_level
+from .._keys import KeyId
+from ..results import KeyCount
 from ._blocks import Block, Integers
 from ._format import Counters
 from ._level_peeling import Found, Peeling, label_masks, mean_square, read_labels
@@ -150,6 +152,12 @@ class LevelSketch(LinearSketch):
                 labels[_kinds_of(labels[:, 0]) != 0] = 0
                 records[rows, 2:] = labels[np.searchsorted(members, which[rows])]
         return records
+
+    def _spelt(self, records: Words) -> list[KeyCount] | None:
+        """`_named`, or None if `key_bytes` promised the keys and one is too faint to read."""
+        named = self._named(records)
+        lost = self.key_bytes is not None and any(isinstance(key, KeyId) for key, _ in named)
+        return None if lost else named
 
 
 def _kinds_of(first_labels: Words) -> Words:

@@ -22,6 +22,8 @@ MAX_K = 1e6
 _SPLITS = 13
 # The levels that decode whole hold at least 2.4 keys for each bucket of a row.
 _WIDTH, _LEAST_WIDTH = 0.46, 64
+# A label has no checksum to correct it by, so it must stand twice as far above the noise as an id.
+_GROWTH_TO_SPELL = 4
 
 
 class MomentSketch(LevelSketch, kind=10):
@@ -50,7 +52,7 @@ class MomentSketch(LevelSketch, kind=10):
         super().__init__(
             error=_checks.fraction("error", error),
             confidence=_checks.confidence(confidence),
-            max_keys=None if max_keys is None else _checks.integer("max_keys", max_keys, 1, 2**62),
+            max_keys=checked_max_keys(max_keys),
             max_k=_checks.real("max_k", max_k, 2, MAX_K),
             key_bytes=checked_key_bytes(key_bytes),
             seed=_checks.seed(seed),
@@ -93,16 +95,23 @@ class MomentSketch(LevelSketch, kind=10):
 
         Raises ValueError, naming the `error` that would do, if this sketch is too small to tell.
         """
-        return self._named(self._records(self._heavy(self._answers(), *checked_share(share, p))))
+        share, p = checked_share(share, p)
+        hitters = self._spelt(self._records(self._heavy(self._answers(), share, p)))
+        if hitters is None:
+            raise self._too_small(share, p, _GROWTH_TO_SPELL)
+        return hitters
 
     def _heavy(self, answers: Answers, share: float, p: float) -> np.ndarray:
         try:
             return answers.heavy(share, p)
         except TooSmallError as small:
-            raise ValueError(
-                f"a sketch with error={self.error:g} is too small to list every key with share={share:g} of "
-                f"F_{p:g} in this data. {self._advice(small.growth)}"
-            ) from None
+            raise self._too_small(share, p, small.growth) from None
+
+    def _too_small(self, share: float, p: float, growth: float) -> ValueError:
+        return ValueError(
+            f"a sketch with error={self.error:g} is too small to list every key with share={share:g} of "
+            f"F_{p:g} in this data. {self._advice(growth)}"
+        )
 
     def _advice(self, growth: float) -> str:
         width, splits = self._shape()
@@ -148,6 +157,10 @@ def error_for(buckets: float, confidence: float) -> float:
 
 def checked_k(k: object) -> float:
     return _checks.real("k", k, 0, MAX_K)
+
+
+def checked_max_keys(max_keys: object) -> int | None:
+    return None if max_keys is None else _checks.integer("max_keys", max_keys, 1, 2**62)
 
 
 def checked_norm(p: object) -> float:

@@ -69,7 +69,7 @@ class LpSampler(LevelSketch, kind=11):
         Without replacement the list is shorter than `size` only when it holds every key.
         """
         records = self._sample_records()
-        return None if records is None else self._named(records)
+        return None if records is None else self._spelt(records)
 
     def _sample_records(self) -> Words | None:
         ids, counts = self._known()

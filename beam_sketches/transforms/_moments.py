@@ -10,7 +10,7 @@ from .. import _checks
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
 from ..results import Estimate, _exactly
 from ..sketches import CountSketch, DistinctSketch, MomentSketch, NetDistinctSketch, Sketch
-from ..sketches._moment import DEFAULT_ERROR, checked_k, checked_norm
+from ..sketches._moment import DEFAULT_ERROR, checked_k, checked_max_keys, checked_norm
 from ..sketches._moment_answers import Answers
 from ._aggregation import Aggregation
 from ._inputs import InputOptions
@@ -65,16 +65,19 @@ class FrequencyMoment(_Moments):
         **options: Unpack[InputOptions],
     ) -> None:
         k, passes, weighted = checked_k(k), checked_passes(passes), options.get("weighted")
-        prototype: Sketch = _moment_sketch(k, error, confidence, max_keys, seed)
-        ask: Callable[[Any], Estimate] = methodcaller("moment", k)
+        error, max_keys = _checks.fraction("error", error), checked_max_keys(max_keys)
+        prototype: Sketch
+        ask: Callable[[Any], Estimate]
         if k == 0:
             kind = NetDistinctSketch if weighted else DistinctSketch
             prototype, ask = kind(error, confidence=confidence, seed=seed), methodcaller("estimate")
         elif k == 1 and not weighted:
             # Any linear sketch knows its total, and this is the smallest.
-            prototype, ask = CountSketch(0.9, seed=seed), _total
+            prototype, ask = CountSketch(0.9, confidence=confidence, seed=seed), _total
         elif k == 2 and passes == 1:
             prototype, ask = CountSketch(error, confidence=confidence, seed=seed), CountSketch.second_moment
+        else:
+            prototype, ask = _moment_sketch(k, error, confidence, max_keys, seed), methodcaller("moment", k)
         super().__init__(prototype, ask, passes, {"k": _plain(k)}, **options)
 
 
@@ -114,17 +117,18 @@ class Distance(_Moments):
         **options: Unpack[InputOptions],
     ) -> None:
         p, passes, error = checked_norm(p), checked_passes(passes), _checks.fraction("error", error)
-        # Below p = 1 the root magnifies the moment's error. Below a half, making up for that costs too much.
-        finer = error * min(max(p, 0.5), 1) if p else error
-        prototype: Sketch = _moment_sketch(p, finer, confidence, max_keys, seed)
-        ask: Callable[[Any], Estimate] = methodcaller("norm", p)
+        max_keys = checked_max_keys(max_keys)
+        prototype: Sketch
+        ask: Callable[[Any], Estimate]
         if p == 0:
-            prototype, ask = (
-                NetDistinctSketch(error, confidence=confidence, seed=seed),
-                methodcaller("estimate"),
-            )
+            prototype = NetDistinctSketch(error, confidence=confidence, seed=seed)
+            ask = methodcaller("estimate")
         elif p == 2 and passes == 1:
             prototype, ask = CountSketch(error, confidence=confidence, seed=seed), _euclidean
+        else:
+            # Below p = 1 the root magnifies the moment's error. Below a half, making up for that costs too much.
+            finer = error * min(max(p, 0.5), 1)
+            prototype, ask = _moment_sketch(p, finer, confidence, max_keys, seed), methodcaller("norm", p)
         super().__init__(prototype, ask, passes, {"p": _plain(p)}, **options)
 
 

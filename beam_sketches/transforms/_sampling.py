@@ -7,8 +7,8 @@ from typing import Any, Unpack
 from .. import _checks
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
 from ..results import KeyCount
-from ..sketches import KeyId, LpSampler, MomentSketch
-from ..sketches._moment import DEFAULT_ERROR, checked_share, error_for
+from ..sketches import LpSampler, MomentSketch
+from ..sketches._moment import DEFAULT_ERROR, checked_max_keys, checked_share, error_for
 from ._aggregation import Aggregation
 from ._inputs import InputOptions
 from ._moments import checked_passes, second_answers
@@ -47,7 +47,7 @@ class HeavyHitters(_Naming):
     ) -> None:
         self._share, self._p = checked_share(share, p)
         self._passes = checked_passes(passes)
-        keys = 1 if max_keys is None else _checks.integer("max_keys", max_keys, 1, 2**62)
+        keys = checked_max_keys(max_keys) or 1
         needed = error_for(_buckets_for(self._share, self._p, keys), _checks.confidence(confidence))
         # Beyond a fifth, the moment's bounds alone could span the gap between a share and its half.
         allowed = min(_checks.fraction("error", error), 0.2)
@@ -100,7 +100,7 @@ class SampleLp(_Naming):
 
     def _aggregate(self, pcoll: Any) -> Any:
         if self._prototype.key_bytes is not None:
-            return self._answer(pcoll, _sampled_keys, list[KeyCount] | None)
+            return self._answer(pcoll, LpSampler.sample, list[KeyCount] | None)
         require_second_look(pcoll.windowing, type(self).__qualname__)
         return self._look(pcoll, sampled_ids, in_drawn_order, list[KeyCount] | None)
 
@@ -134,12 +134,6 @@ def _suspects(share: float, p: float, sketch: MomentSketch) -> tuple[Any, Any]:
 def _convicted(share: float, p: float, state: tuple[MomentSketch, Any], found: Found) -> list[KeyCount]:
     answers = second_answers(*state, found)
     return _present(answers.ids[state[0]._heavy(answers, share, p)], found)
-
-
-def _sampled_keys(sampler: LpSampler) -> list[KeyCount] | None:
-    sample = sampler.sample()
-    # A key too faint for its label to be read is one more way to fail.
-    return None if sample is None or any(isinstance(drawn.key, KeyId) for drawn in sample) else sample
 
 
 def sampled_ids(sampler: LpSampler) -> tuple[Any, Any]:

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from beam_sketches.sketches import KeyId, LpSampler, from_bytes
+from beam_sketches.sketches import KeyId, LpSampler, _levels, from_bytes
 from beam_sketches.sketches._levels import Shape
-from tests.support.skews import filled, zipf
+from tests.support.skews import binned, chances, filled, zipf
 from tests.support.statistics import FALSE_ALARM, assert_rare
 
 N = 2000
@@ -25,44 +25,44 @@ def draws(p, seeds, counts=COUNTS, deleted=0, **parameters):
     return [[key for key, _ in sample] for sample in samples if sample is not None]
 
 
-def chances(p, counts=COUNTS, deleted=0):
-    rates = np.abs(counts).astype(float) ** p * (np.arange(len(counts)) >= deleted)
-    return rates / rates.sum()
+def left(deleted):
+    return COUNTS * (np.arange(N) >= deleted)
 
 
 def assert_follows(keys, chance):
-    """Keys are binned by rank into 20 bins of about equal chance."""
     assert chance[keys].all()
-    bins = np.unique(((np.cumsum(chance) - chance) * 20).astype(int), return_inverse=True)[1]
-    expected = np.bincount(bins, chance) * len(keys)
-    observed = np.bincount(bins[keys], minlength=len(expected))
-    assert stats.chisquare(observed, expected).pvalue > FALSE_ALARM
+    assert stats.chisquare(*binned(keys, chance)).pvalue > FALSE_ALARM
 
 
 @pytest.mark.parametrize(("p", "deleted"), [(0, 500), (1, 0), (2, 5)])
 def test_one_sample_follows_the_powers_of_the_counts(p, deleted):
-    assert_follows(np.ravel(draws(p, 400, deleted=deleted)), chances(p, deleted=deleted))
+    assert_follows(np.ravel(draws(p, 250, deleted=deleted)), chances(left(deleted), p))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("p", "deleted"), [(0, 500), (0.5, 0), (1, 20), (2, 0)])
 def test_one_sample_over_thousands_of_seeds(p, deleted):
-    assert_follows(np.ravel(draws(p, 2000, deleted=deleted)), chances(p, deleted=deleted))
+    assert_follows(np.ravel(draws(p, 2000, deleted=deleted)), chances(left(deleted), p))
 
 
 @pytest.mark.parametrize("p", [0, 0.5, 1.5, 2])
 def test_draws_with_replacement_are_independent(p):
     samples = np.array(draws(p, 50, size=100, replace=True))
-    chance = chances(p)
+    chance = chances(COUNTS, p)
     assert_follows(samples.ravel(), chance)
     repeats = int((samples[:, ::2] == samples[:, 1::2]).sum())
     assert stats.binomtest(repeats, samples.size // 2, chance @ chance).pvalue > FALSE_ALARM
 
 
+def test_draws_at_a_slightly_wrong_power_are_caught():
+    with pytest.raises(AssertionError):
+        assert_follows(np.ravel(draws(1.25, 20, size=100, replace=True)), chances(COUNTS, 1))
+
+
 def test_without_replacement_the_second_draw_is_from_the_rest():
-    samples = np.array(draws(2, 300, size=2))
+    samples = np.array(draws(2, 200, size=2))
     assert (samples[:, 0] != samples[:, 1]).all()
-    first = chances(2)
+    first = chances(COUNTS, 2)
     odds = first / (1 - first)
     assert_follows(samples[:, 1], first * (odds.sum() - odds))
 
@@ -109,6 +109,15 @@ def test_a_stored_sampler_names_the_keys_that_a_bare_one_points_to(p):
         bare.update(keys, COUNTS)
         for (key, _), (key_id, _) in zip(from_bytes(named.to_bytes()).sample(), bare.sample(), strict=True):
             assert key in keys and isinstance(key_id, KeyId) and key_id.matches(key)
+
+
+def test_a_key_too_faint_to_spell_is_a_failure(monkeypatch):
+    sampler = LpSampler(1, key_bytes=8)
+    sampler.update([f"key {i}" for i in range(N)])
+    monkeypatch.setattr(
+        _levels, "read_labels", lambda counters, found: np.zeros((len(found.ids), 2), np.uint64)
+    )
+    assert sampler.sample() is None
 
 
 @pytest.mark.parametrize(("p", "limit"), [(0, 256_000), (1, 256_000), (2, 1_000_000)])

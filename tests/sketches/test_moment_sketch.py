@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from beam_sketches._keys import identify
-from beam_sketches.sketches import KeyId, MomentSketch, from_bytes
+from beam_sketches.sketches import KeyId, MomentSketch, _level_sums, _levels, from_bytes
 from tests.support import flights
-from tests.support.skews import MOMENTS, difference, entropy, filled, moment, spiked, zipf
+from tests.support.skews import MOMENTS, difference, entropy, filled, lists_heavy, moment, spiked, zipf
 from tests.support.statistics import assert_covers, assert_rare, assert_within
 
 N, MILLION = 40_000, 1_000_000
@@ -56,6 +56,18 @@ def test_bounds_hold(name):
             assert_within(estimates, moment(counts, k), 0.15)
 
 
+def test_bounds_that_forget_the_unseen_keys_are_caught(monkeypatch):
+    class Forgetful(_level_sums.LevelSums):
+        def of(self, function):
+            self._unseen_numbers[:] = 0
+            return super().of(function)
+
+    monkeypatch.setattr("beam_sketches.sketches._moment.LevelSums", Forgetful)
+    counts = spiked(N, 5)
+    with pytest.raises(AssertionError, match="failed"):
+        assert_covers([small(counts, seed).moment(8) for seed in range(20)], moment(counts, 8))
+
+
 def assert_as_promised(counts, seeds):
     answers = []
     for seed in range(seeds):
@@ -83,7 +95,7 @@ def test_the_defaults_on_a_million_keys_of_every_skew(make, exponent):
     assert_as_promised(make(MILLION, exponent), 20)
 
 
-@pytest.mark.parametrize("k", [3, 4, 6])
+@pytest.mark.parametrize("k", [3, 4, pytest.param(6, marks=pytest.mark.slow)])
 def test_max_keys_makes_the_hard_case_narrow(k):
     counts = spiked(N, N ** (1 / k))
     truth = moment(counts, k)
@@ -159,9 +171,8 @@ def test_one_decode_serves_every_query_until_the_sketch_changes():
 
 
 def assert_lists_heavy(hitters, counts, share, p):
-    shares = np.abs(counts).astype(float) ** p / moment(counts, p)
+    assert lists_heavy(hitters, counts, share, p)
     listed = [key for key, _ in hitters]
-    assert set(np.flatnonzero(shares >= share)) <= set(listed) <= set(np.flatnonzero(shares >= share / 2))
     sizes = [abs(count) for _, count in hitters]
     assert sizes == sorted(sizes, reverse=True)
     assert [count for _, count in hitters] == pytest.approx(counts[listed], rel=0.15)
@@ -176,9 +187,17 @@ def test_heavy_hitters_are_all_there_and_none_is_light():
 
 
 def test_equal_heavy_hitters_that_share_buckets_are_told_apart():
-    counts = spiked(N, 1000, 500)
-    for seed in range(10):
-        assert_lists_heavy(small(counts, seed).heavy_hitters(0.0018), counts, 0.0018, 1)
+    """Two that share all three cannot be, and then the sketch must refuse."""
+    counts, refusals, seeds = spiked(N, 1000, 500), 0, 40
+    for seed in range(seeds):
+        try:
+            hitters = small(counts, seed).heavy_hitters(0.0018)
+        except ValueError:
+            refusals += 1
+        else:
+            assert_lists_heavy(hitters, counts, 0.0018, 1)
+    shape = MomentSketch(0.15)._shape()
+    assert_rare(refusals, seeds, math.comb(500, 2) * (shape.chances @ shape.chances) / shape.width**3)
 
 
 @pytest.mark.parametrize(
@@ -205,6 +224,16 @@ def test_a_stored_sketch_names_its_heavy_keys():
     assert [key for key, _ in from_bytes(named.to_bytes()).heavy_hitters(0.02)] == heavy
     for (found, _), key in zip(bare.heavy_hitters(0.02), heavy, strict=True):
         assert found == key if key in (-5, 2**64 - 1) else isinstance(found, KeyId) and found.matches(key)
+
+
+def test_a_heavy_key_too_faint_to_spell_is_an_error(monkeypatch):
+    sketch = MomentSketch(0.15, key_bytes=8)
+    sketch.update([f"k{i}" for i in range(N)], zipf(N, 1))
+    monkeypatch.setattr(
+        _levels, "read_labels", lambda counters, found: np.zeros((len(found.ids), 2), np.uint64)
+    )
+    with pytest.raises(ValueError, match="too small"):
+        sketch.heavy_hitters(0.05)
 
 
 def test_labels_are_read_from_levels_that_are_nearly_full():

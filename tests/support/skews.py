@@ -34,6 +34,25 @@ def entropy(counts):
     return -math.fsum(shares * np.log2(shares))
 
 
+def chances(counts, p):
+    """Each key's share of F_p."""
+    rates = np.abs(counts).astype(float) ** p * (counts != 0)
+    return rates / rates.sum()
+
+
+def binned(keys, chance):
+    """How often the keys of each bin were drawn, and should have been. There are 20, of about equal chance."""
+    bins = np.unique(np.minimum((np.cumsum(chance) - chance) * 20, 19).astype(int), return_inverse=True)[1]
+    expected = np.bincount(bins, chance) * len(keys)
+    return np.bincount(bins[keys], minlength=len(expected)), expected
+
+
+def lists_heavy(hitters, counts, share, p):
+    """Whether every key with the share is listed, and none below half of it."""
+    shares, listed = chances(counts, p), [key for key, _ in hitters]
+    return set(np.flatnonzero(shares >= share)) <= set(listed) and bool((shares[listed] >= share / 2).all())
+
+
 def filled(sketch, counts):
     sketch.update(np.arange(len(counts)), counts)
     return sketch

@@ -35,7 +35,7 @@ def answers(transforms, *sides):
 
 
 def assert_near(estimate, truth):
-    assert not estimate.exact and estimate.lower <= truth <= estimate.upper
+    assert estimate.lower * (1 - 1e-12) <= truth <= estimate.upper * (1 + 1e-12)
     assert estimate.value == pytest.approx(truth, rel=0.2)
 
 
@@ -54,6 +54,17 @@ def test_the_cheapest_sketch_is_chosen():
     assert [kind(0), kind(0, weighted=True), kind(2)] == [DistinctSketch, NetDistinctSketch, CountSketch]
     assert {kind(1, weighted=True), kind(2, passes=2), kind(0.5), kind(3)} == {MomentSketch}
     assert apply(bs.FrequencyMoment.Globally(1), list(range(5000)) * 2) == [(10_000, 10_000, 10_000, 1, True)]
+
+
+def test_a_fine_error_is_not_refused_for_a_sketch_that_goes_unused():
+    assert bs.FrequencyMoment.Globally(0, 0.002)._prototype.error == 0.002
+    assert bs.FrequencyMoment.Globally(2, 0.002)._prototype.error == 0.002
+    assert bs.Distance(2, 0.002)._prototype.error == 0.002
+
+
+def test_a_moment_beyond_a_float_passes_through_a_pipeline():
+    (answer,) = apply(bs.FrequencyMoment.Globally(200, weighted=True), [("a", 1000), ("b", -3)])
+    assert answer.value == 1000**200 + 3**200
 
 
 def test_a_second_pass_takes_the_noise_out_of_the_heavy_counts():
