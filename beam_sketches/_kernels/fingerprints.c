@@ -27,31 +27,54 @@ static PyObject *halves_of(u128 value) {
     return Py_BuildValue("KK", (unsigned long long)value, (unsigned long long)(value >> 64));
 }
 
-/* Sums of bytes times 32-bit limbs stay below 2^64, so the field is entered only once a span. */
-VECTORISED(dot_bytes, (const u8 *codes, const u32 *limbs, Size span, Size n, u128 *sums),
-           (codes, limbs, span, n, sums)) {
-    u64 s0 = 0, s1 = 0, s2 = 0, s3 = 0;
-    for (Size i = 0; i < n; i++) {
-        u32 code = codes[i];
-        s0 += (u64)code * limbs[i];
-        s1 += (u64)code * limbs[span + i];
-        s2 += (u64)code * limbs[2 * span + i];
-        s3 += (u64)code * limbs[3 * span + i];
+/* Bytes times 13-bit digits of the powers sum to under 2^31 over a span, which suits the 16-bit dot products
+ * of vector units. The field is entered only once a span. */
+enum { DIGIT_BITS = 13, DIGITS = 10, DIGIT_SPAN = 1024 };
+typedef int16_t Digits[DIGITS][DIGIT_SPAN];
+
+VECTORISED(dot_bytes, (const u8 *codes, Digits digits, u32 *sums), (codes, digits, sums)) {
+    int32_t s[DIGITS] = {0};
+    for (int i = 0; i < DIGIT_SPAN; i++) {
+        int16_t code = codes[i];
+#pragma GCC unroll 10
+        for (int k = 0; k < DIGITS; k++) s[k] += code * digits[k][i];
     }
-    sums[0] = s0, sums[1] = s1, sums[2] = s2, sums[3] = s3;
+    for (int k = 0; k < DIGITS; k++) sums[k] = s[k];
+}
+
+static u128 span_of_bytes(const u8 *codes, Digits digits) {
+    u32 sums[DIGITS];
+    u128 low = 0, high = 0;
+    dot_bytes(codes, digits, sums);
+    for (int k = 0; k < DIGITS / 2; k++) {
+        low += (u128)sums[k] << DIGIT_BITS * k;
+        high += (u128)sums[DIGITS / 2 + k] << DIGIT_BITS * k;
+    }
+    return reduce(low + times(high, (u128)1 << DIGIT_BITS * DIGITS / 2));
+}
+
+static u128 span_of_codes(const Py_buffer *codes, Size start, Size count, const u32 *limbs, Size span) {
+    u128 sums[4] = {0}, part = 0;
+    for (Size i = 0; i < count; i++)
+        for (int k = 0; k < 4; k++) sums[k] += (u128)code_at(codes, start + i) * limbs[k * span + i];
+    for (int k = 3; k >= 0; k--) part = reduce(times(part, (u128)1 << 32) + sums[k]);
+    return part;
 }
 
 static u128 power_sum_loop(const Py_buffer *codes, const u32 *limbs, Size span, u128 stride) {
     Size n = codes->shape[0];
+    _Alignas(64) Digits digits;
+    int in_digits = codes->itemsize == 1 && span == DIGIT_SPAN && n >= 8 * span;
+    for (Size i = 0; in_digits && i < span; i++) {
+        u128 power = 0;
+        for (int k = 0; k < 4; k++) power |= (u128)limbs[k * span + i] << 32 * k;
+        for (int k = 0; k < DIGITS; k++, power >>= DIGIT_BITS) digits[k][i] = power & ((1 << DIGIT_BITS) - 1);
+    }
     u128 total = 0;
     for (Size start = n / span * span; start >= 0; start -= span) {
         Size count = MIN(span, n - start);
-        u128 sums[4] = {0}, part = 0;
-        if (codes->itemsize == 1) dot_bytes((const u8 *)codes->buf + start, limbs, span, count, sums);
-        else
-            for (Size i = 0; i < count; i++)
-                for (int k = 0; k < 4; k++) sums[k] += (u128)((const u64 *)codes->buf)[start + i] * limbs[k * span + i];
-        for (int k = 3; k >= 0; k--) part = reduce(times(part, (u128)1 << 32) + sums[k]);
+        u128 part = in_digits && count == span ? span_of_bytes((const u8 *)codes->buf + start, digits)
+                                               : span_of_codes(codes, start, count, limbs, span);
         total = reduce(times(total, stride) + part);
     }
     return total;

@@ -10,6 +10,7 @@ import pyarrow as pa
 from .._kernels.fingerprints import Codes
 from .._kernels.objects import ID, INT64
 from .._keys import hasher_for, identify, identify_one
+from .._keys.batches import Columns
 
 NO_CODES: Codes = np.empty(0, np.uint8)
 
@@ -32,7 +33,9 @@ def codes_of(chunk: Any, seed: int) -> Codes:
             return np.ascontiguousarray(chunk)
         if chunk.dtype.kind == "i" or (chunk.dtype.kind == "u" and chunk.itemsize < 8):
             return narrowed(np.require(chunk, np.int64, "CA").view(np.uint64))
-    if isinstance(chunk, Set | Mapping) or not (isinstance(chunk, Iterable) or hasattr(chunk, "schema")):
+    if isinstance(chunk, Set | Mapping) or not (
+        isinstance(chunk, Iterable | Columns) or hasattr(chunk, "schema")
+    ):
         raise TypeError(
             f"expected symbols in order (bytes, a str, a list or an array), not {type(chunk).__name__}"
         )

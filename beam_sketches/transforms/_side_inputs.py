@@ -16,7 +16,7 @@ def side_input(view: Any, pcoll: Any) -> Any:
     Beam's own mapping raises, kills the runner's only thread and hangs the job.
     """
     if pcoll.tag is not None:
-        pcoll |= f"{pcoll.producer.full_label.rpartition('/')[2]}.{pcoll.tag}" >> beam.Map(_same)
+        pcoll |= f"{pcoll.producer.full_label.replace('/', '.')}.{pcoll.tag}" >> beam.Map(_same)
     side = view(pcoll)
     if not isinstance(pcoll.windowing.windowfn, GlobalWindows):
         side._window_mapping_fn = partial(_mapped, side._window_mapping_fn)

@@ -22,7 +22,7 @@ def agree(name, *arguments):
 
 
 @pytest.mark.parametrize("kind", [np.uint8, np.uint64])
-@pytest.mark.parametrize("n", [0, 1, 65, 1024, 2500])
+@pytest.mark.parametrize("n", [0, 1, 65, 1024, 9300])
 def test_kernels_equal_their_twins(kind, n):
     rng, point, top = np.random.default_rng(n), point_for(0), np.iinfo(kind).max
     for codes in (rng.integers(0, top, n, kind, endpoint=True), np.full(n, top, kind)):

@@ -10,6 +10,7 @@ from apache_beam.transforms import trigger, window
 from apache_beam.transforms.window import TimestampedValue
 
 import beam_sketches as bs
+from beam_sketches.sequences import _pieces
 from beam_sketches.transforms._sequences import lateness, stream
 from tests.sequences import words
 from tests.support.pipelines import run, source
@@ -49,11 +50,16 @@ def late(monkeypatch):
     return counts
 
 
+@pytest.mark.parametrize("name", ["period", "check", "find", "distance", "grams"])
 @pytest.mark.parametrize(
     ("windows", "starts"),
-    [(window.FixedWindows(20), [0, 20]), (window.SlidingWindows(20, 10), [-10, 0, 10, 20, 30])],
+    [
+        pytest.param(window.FixedWindows(20), [0, 20], marks=pytest.mark.slow),
+        (window.SlidingWindows(20, 10), [-10, 0, 10, 20, 30]),
+    ],
 )
-def test_each_window_is_a_sequence(tiny_blocks, windows, starts):
+def test_each_window_is_a_sequence(tiny_blocks, monkeypatch, windows, starts, name):
+    monkeypatch.setattr(_pieces, "BLOCK", 8)
     sequences = {"loop": words.repeated(b"aab", 40), "fibonacci": words.fibonacci(40)}
     transforms = {
         "period": (bs.FindPeriod.PerKey(order="timestamp"), lambda word: [words.smallest_period(word)]),
@@ -72,21 +78,19 @@ def test_each_window_is_a_sequence(tiny_blocks, windows, starts):
         ),
     }
 
-    def build(pipeline):
-        pcoll = pipeline | out_of_order(sequences) | beam.WindowInto(windows)
-        return {name: pcoll | transform for name, (transform, _) in transforms.items()}
-
-    for name, outputs in run_stream(build).items():
-        found = Counter()
-        for (key, result), span, timestamp, _ in outputs:
-            assert span.start <= timestamp < span.end
-            found[key, float(span.start), result[0] if isinstance(result, tuple) else result] += 1
-        assert found == Counter(
-            (key, start, answer)
-            for key, word in sequences.items()
-            for start in starts
-            for answer in transforms[name][1](word[max(start, 0) : start + 20])
-        ), name
+    transform, answers = transforms[name]
+    found = Counter()
+    for (key, result), span, timestamp, _ in run_stream(
+        lambda pipeline: pipeline | out_of_order(sequences, 20) | beam.WindowInto(windows) | transform
+    ):
+        assert span.start <= timestamp < span.end
+        found[key, float(span.start), result[0] if isinstance(result, tuple) else result] += 1
+    assert found == Counter(
+        (key, start, answer)
+        for key, word in sequences.items()
+        for start in starts
+        for answer in answers(word[max(start, 0) : start + 20])
+    )
 
 
 def test_one_pass_transforms_work_in_sessions():

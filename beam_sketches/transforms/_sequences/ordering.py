@@ -44,7 +44,8 @@ def in_time_order(events: Any, group: Any) -> Any:
         | "Order.GroupLengths" >> beam.GroupByKey()
         | "Order.Starts" >> beam.FlatMapTuple(_starts).with_output_types(pairs)
     )
-    return stretches | "Order.Place" >> beam.Map(_placed, side_input(AsDict, starts)).with_output_types(pairs)
+    placed = beam.Map(_placed, side_input(AsDict, starts)).with_output_types(keyed(group, Piece))
+    return stretches | "Order.Place" >> placed
 
 
 def tie_at(micros: int) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import apache_beam as beam
-from apache_beam.pvalue import AsDict
+from apache_beam.pvalue import AsDict, AsList
 
 from ...sequences._coverage import BrokenSequenceError, Checked
 from ...sequences._pieces import Again, Piece, Summary
@@ -43,13 +43,10 @@ class Passes:
     def first(self, blank: Blank | None, answer_type: Any = Any, length: int | None = None) -> Outcomes:
         """One combiner that also checks the positions."""
         combine_fn = _FirstPass(blank, length)
-        if self._per_key or not self.pieces.windowing.is_default():
-            outcomes = combine_groups(self.pieces, combine_fn, Any, "Pass1")
-        else:  # which answers for no input too
-            outcome = (
-                self.pieces | "Pass1.Pieces" >> beam.Values() | "Pass1" >> beam.CombineGlobally(combine_fn)
-            )
-            outcomes = outcome | "Pass1.Group" >> beam.Map(_global).with_output_types(keyed(self.group, Any))
+        outcomes = combine_groups(self.pieces, combine_fn, Any, "Pass1")
+        if not self._per_key and self.pieces.windowing.is_default():
+            or_empty = beam.Map(_or_empty, AsList(outcomes), combine_fn).with_output_types(keyed(None, Any))
+            outcomes = outcomes.pipeline | "Pass1.Once" >> beam.Impulse() | "Pass1.OrEmpty" >> or_empty
         return self.sort(outcomes, answer_type, "Pass1")
 
     def all(self, blank: Blank, count: int, answer_type: Any, length: int | None = None) -> Any:
@@ -66,7 +63,7 @@ class Passes:
         """`(group, (plan, piece))` for the sequences that need another pass."""
         pieces = self.reread(f"{label}.Read") if self.reread else self.pieces
         plan = beam.FlatMap(_with_plan, side_input(AsDict, outcomes.plans))
-        return pieces | f"{label}.Plan" >> plan.with_output_types(keyed(self.group, Any))
+        return pieces | f"{label}.Plan" >> plan.with_output_types(keyed(self.group, tuple[Any, Piece]))
 
     def sort(self, outcomes: Any, answer_type: Any, label: str) -> Outcomes:
         sorter = beam.FlatMap(_sorted, self._per_key, self.keeps_faults)
@@ -138,8 +135,8 @@ class _Planned:
         return self._summary
 
 
-def _global(outcome: Any) -> tuple[None, Any]:
-    return None, outcome
+def _or_empty(_: bytes, outcomes: list[Any], combine_fn: _FirstPass) -> tuple[None, Any]:
+    return outcomes[0] if outcomes else (None, combine_fn.create_accumulator().answer())
 
 
 def _with_plan(element: tuple[Any, Piece], plans: Mapping[Any, Any]) -> Iterator[Any]:

@@ -18,6 +18,7 @@ from ...sequences._symbols import code_of, codes_of, narrowed, refuse_foreign
 from .._inputs import Inputs, pair
 from .._metrics import ELEMENTS
 from .._partials import keyed
+from . import coder  # noqa: F401
 
 _BUFFERED = 2**18
 
@@ -153,7 +154,8 @@ class _ReadWindowed(_Read):
 def read(pcoll: Any, reader: Reader, group: Any, label: str, counted: bool) -> Any:
     """Gives `(group, Piece)`, or `(group, Runs)` with times for places."""
     kind: Any = _ReadGlobal if pcoll.windowing.is_default() and not reader.timed else _ReadWindowed
-    return pcoll | label >> beam.ParDo(kind(reader, counted)).with_output_types(keyed(group, Any))
+    parts = keyed(group, Any if reader.timed else Piece)
+    return pcoll | label >> beam.ParDo(kind(reader, counted)).with_output_types(parts)
 
 
 def _in(window: Any, group: Any, part: Any) -> WindowedValue:

@@ -101,7 +101,7 @@ def _over_substrings(passes: Passes, span: int, work: _Work) -> list[Any]:
 
     A long piece is worked on where it is. Only its ends, and short pieces, are shuffled to meet their neighbours.
     """
-    pairs, by_block = keyed(passes.group, Any), keyed(keyed(passes.group, int), Any)
+    pairs, by_block = keyed(passes.group, Any), keyed(keyed(passes.group, int), Piece)
     inside = passes.pieces | "Inside" >> beam.FlatMap(_inside, span, work).with_output_types(pairs)
     across = (
         passes.pieces
