@@ -1,0 +1,87 @@
+"""Files as one sequence, of rows, lines or bytes."""
+
+import argparse
+import re
+from typing import TYPE_CHECKING, Any
+
+from . import _flags
+
+if TYPE_CHECKING:
+    from ._job import Job
+
+_ROW_FLAGS = (
+    *("columns", "delimiter", "no_header", "skip_lines", "no_quotes", "null_value", "trim"),
+    *("decimal", "skip_bad_rows"),
+)
+_HEAD_BYTES = 1 << 20
+
+
+def add_arguments(parser: argparse.ArgumentParser, column_help: str) -> None:
+    _flags.add_files(parser)
+    _flags.add_columns(parser, column_help)
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--lines", action="store_true", help="the symbols are the lines that are not blank")
+    add("--bytes", action="store_true", help="the symbols are the bytes, after decompression")
+
+
+def check(args: argparse.Namespace) -> None:
+    if args.bytes and (flag := _row_flag(args)):
+        raise ValueError(f"--bytes reads no rows, so it does not go with {flag}")
+    if args.lines and (args.columns or args.format not in (None, "lines")):
+        raise ValueError("--lines does not go with --column or --format")
+
+
+def wants_rows(args: argparse.Namespace) -> bool:
+    return bool(args.lines or _row_flag(args))
+
+
+def _row_flag(args: argparse.Namespace) -> str | None:
+    given = (name for name in ("format", *_ROW_FLAGS) if getattr(args, name))
+    return next(("--column" if name == "columns" else f"--{name.replace('_', '-')}" for name in given), None)
+
+
+class Symbols:
+    """The files of a command. Call `open` once it is decided whether the symbols are bytes."""
+
+    def __init__(self, args: argparse.Namespace, job: "Job") -> None:
+        from ..io import _files
+
+        self._args, self._job, self._files = args, job, job.find(args.files)
+        members = _files.unpack(self._files[0])
+        self.head, self.label = members[0].head(_HEAD_BYTES), members[0].label
+        self._alone = len(self._files) == len(members) == 1
+
+    @property
+    def is_packed_table(self) -> bool:
+        from ..io._formats import _BY_MAGIC
+
+        return any(re.match(magic, self.head) for magic in _BY_MAGIC.values())
+
+    @property
+    def is_one_line(self) -> bool:
+        text = self.head.rstrip(b"\r\n")
+        return self._alone and not (b"\n" in text or b"\r" in text or self.is_packed_table)
+
+    def open(self, as_bytes: bool) -> None:
+        from ..io._text import LinesSource
+
+        args = self._args
+        if as_bytes or args.lines:
+            args.format = "bytes" if as_bytes else "lines"
+        self._data = self._job.open(self._files, args.columns)
+        self.columns = self._data.columns
+        lines = all(isinstance(source, LinesSource) for source in self._data.sources)
+        self.unit = "byte" if as_bytes else "line" if lines else "row"
+
+    def counted(self, number: int) -> str:
+        return f"{number:,} {self.unit}{'s' * (number != 1)}"
+
+    def read(self) -> Any:
+        """`(start, table)` pairs."""
+        return self._job.read(self._data, positions=True)
+
+    def transform(self, kind: Any, *arguments: Any, **options: Any) -> Any:
+        """A sequence transform for what `read` gives."""
+        key = self.columns[0] if len(self.columns) == 1 else self.columns
+        transform = kind(*arguments, key=key, input_batched=True, seed=self._args.seed, **options)
+        return transform._rereading(self.read)
