@@ -12,13 +12,14 @@ from apache_beam.transforms.window import FixedWindows, TimestampedValue
 
 import beam_sketches as bs
 from beam_sketches.sketches import Sketch
-from tests.streaming.cases import FAMILIES, Event, bit, word
+from tests.streaming.cases import CASES, FAMILIES, Event, bit, word
 from tests.support.catalogue import CATALOGUE
 from tests.support.pipelines import run
 
 MULTI_PROCESS = "--runner=FnApiRunner --direct_running_mode=multi_processing --direct_num_workers=2"
 # Beam's options for the runner under test.
 FLAGS = shlex.split(os.environ.get("BEAM_SKETCHES_RUNNER", MULTI_PROCESS))
+LOCAL = "--runner=FnApiRunner" in FLAGS
 
 SHARDS, SHARD_SECONDS, SHARD_EVENTS = 8, 2.5, 320
 START = 1_000_000
@@ -35,8 +36,12 @@ def shard(index):
         yield TimestampedValue(event, event.time)
 
 
+def _at_start(index):
+    return TimestampedValue(index, START)
+
+
 def bounded_shards(pipeline):
-    return pipeline | beam.Create(range(SHARDS))
+    return pipeline | beam.Create(range(SHARDS)) | "Stamp" >> beam.Map(_at_start)
 
 
 def streamed_shards(pipeline):
@@ -89,7 +94,12 @@ def endless_pattern(shards):
 
 
 def _monitors(events, per_key, second_looks):
-    by_site = events | "Sites" >> beam.Map(lambda event: (int(event.time * 128) % 3, word(event)))
+    """One site joins later than the others, and one leaves earlier."""
+
+    def site_and_item(event):
+        return int(event.time * 128) % 3 + (event.time >= START + 5), word(event)
+
+    by_site = events | "Sites" >> beam.Map(site_and_item)
     return {
         "MonitorMoment": by_site | bs.MonitorMoment(2, interval=5),
         "MonitorMoment alert": by_site | "Alert" >> bs.MonitorMoment(3, 1e6, interval=5),
@@ -100,6 +110,15 @@ def _monitors(events, per_key, second_looks):
 JOBS = {**{name: partial(_cases, cases) for name, cases in FAMILIES.items()}, "monitors": _monitors}
 
 
+def one_of_each(events, per_key, second_looks):
+    """Every way in which the transforms keep state."""
+    names = "BuildSketch", "CountDistinct weighted", "HeavyHitters", "Diff carried", "CheckPeriod"
+    return {
+        **_cases({name: CASES[name] for name in names}, events, per_key, second_looks),
+        **_monitors(events, per_key, second_looks),
+    }
+
+
 def every_transform(events, per_key):
     return {name: out for job in JOBS.values() for name, out in job(events, per_key, True).items()}
 
@@ -108,7 +127,7 @@ def results(job, shards, windowing, per_key, *flags, second_looks=True):
     """The outputs of each transform in a job."""
 
     def build(pipeline):
-        return JOBS[job](shards(pipeline) | beam.FlatMap(shard) | windowing, per_key, second_looks)
+        return job(shards(pipeline) | beam.FlatMap(shard) | windowing, per_key, second_looks)
 
     return outputs_of(build, *flags)
 

@@ -21,6 +21,9 @@ taskmanager.host: localhost
 taskmanager.memory.network.min: 128mb
 taskmanager.memory.network.max: 128mb
 taskmanager.memory.segment-size: 8kb
+restart-strategy.type: fixed-delay
+restart-strategy.fixed-delay.attempts: 3
+restart-strategy.fixed-delay.delay: 2s
 heartbeat.timeout: 300000
 pekko.ask.timeout: 300s
 """
@@ -42,6 +45,7 @@ def flink(class_path):
             require("java"),
             *(f"--add-opens=java.base/java.{package}=ALL-UNNAMED" for package in ("lang", "nio", "util")),
             *("-Xmx1500m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", f"-Djava.io.tmpdir={scratch}"),
+            "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
             *("-cp", class_path, "org.apache.beam.runners.flink.FlinkJobServerDriver"),
             *("--job-host=localhost", f"--job-port={port}", "--artifact-port=0", "--expansion-port=-1"),
             *("--flink-master=[local]", f"--flink-conf-dir={scratch}", f"--artifacts-dir={scratch}"),

@@ -14,6 +14,7 @@ from tests.runners import jobs
 from tests.runners.jobs import (
     FLAGS,
     JOBS,
+    LOCAL,
     SHARDS,
     WINDOWS,
     bounded_shards,
@@ -24,9 +25,8 @@ from tests.runners.jobs import (
     streamed_shards,
 )
 
-LOCAL = "--runner=FnApiRunner" in FLAGS
 needs_streaming = pytest.mark.skipif(LOCAL, reason="the FnApiRunner runs only batch jobs")
-each_job = pytest.mark.parametrize("job", JOBS)
+each_job = pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
 each_mode = pytest.mark.parametrize(
     "streaming", [False, pytest.param(True, marks=needs_streaming)], ids=["batch", "streaming"]
 )
@@ -61,8 +61,9 @@ def test_streaming(job, subtests):
 
 
 @needs_streaming
-@pytest.mark.parametrize("job", ["sketches", "moments", "audit"])
-def test_the_last_of_many_accumulating_panes_is_the_whole_window(job, subtests):
+@pytest.mark.parametrize("family", ["sketches", "moments", "audit"])
+def test_the_last_of_many_accumulating_panes_is_the_whole_window(family, subtests):
+    job = JOBS[family]
     early = trigger.AfterWatermark(early=trigger.AfterCount(300))
     firing = beam.WindowInto(FixedWindows(10), early, trigger.AccumulationMode.ACCUMULATING)
     found = results(job, streamed_shards, firing, False, *FLAGS, "--streaming", second_looks=False)

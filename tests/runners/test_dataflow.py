@@ -1,7 +1,6 @@
 """Every example and every transform gives a job graph that Beam's Dataflow runner accepts."""
 
 import json
-import shutil
 import subprocess
 import sys
 from importlib import metadata
@@ -9,24 +8,17 @@ from pathlib import Path
 
 import pytest
 
-from tests.runners import dry_run
+from tests.runners import dry_run, isolation
 
 ROOT = Path(__file__).parents[2]
 JOBS = {
     "every_transform": [],
     "every_transform streaming": ["--streaming"],
+    "audit_copy": ["--source={}/rows.csv", "--copy={}/rows.csv", "--id=id", "--output={}/out"],
     "join_preflight": ["--left={}/rows.csv", "--right={}/rows.csv", "--key=id", "--output={}/out"],
     "live_distinct": ["--input={}/rows.jsonl", "--output={}/out"],
     "thin_attack_alarm": ["--output={}/out"],
 }
-# Without a network at all, native libraries are held back as well as Python's sockets.
-NO_NETWORK = ["unshare", "--net", "--map-root-user"]
-
-
-def can_drop_the_network():
-    return (
-        shutil.which("unshare") and subprocess.run([*NO_NETWORK, "true"], capture_output=True).returncode == 0
-    )
 
 
 def test_every_example_is_listed():
@@ -46,6 +38,7 @@ def test_the_guard_refuses_all_but_loopback(monkeypatch):
 @pytest.mark.skipif(
     not list(metadata.distributions(name="google-cloud-storage")), reason="needs apache-beam[gcp]"
 )
+@pytest.mark.skipif(not isolation.available(), reason="only a network namespace holds native code back")
 @pytest.mark.parametrize("job", JOBS)
 def test_dry_run(job, tmp_path):
     (tmp_path / "rows.csv").write_text("id,value\n1,2\n")
@@ -57,10 +50,8 @@ def test_dry_run(job, tmp_path):
         job.split()[0],
         *(flag.format(tmp_path) for flag in JOBS[job]),
     ]
-    done = subprocess.run(
-        NO_NETWORK * bool(can_drop_the_network()) + command, cwd=ROOT, capture_output=True, text=True
-    )
+    done = subprocess.run(isolation.isolated(command), cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     report = json.loads(done.stdout.splitlines()[-1])
     assert report["refused"] == []
-    assert any(step.endswith(("GroupByKey", "Coordinator")) for step in report["steps"])
+    assert any(step.endswith("GroupByKey") for step in report["steps"])

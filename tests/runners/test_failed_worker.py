@@ -10,19 +10,17 @@ from apache_beam.utils.timestamp import Duration
 
 from tests.runners.jobs import (
     FLAGS,
-    JOBS,
+    LOCAL,
     SHARDS,
     WINDOWS,
     bounded_shards,
     comparable,
     in_fixed_windows,
+    one_of_each,
     results,
 )
 
-pytestmark = pytest.mark.skipif(
-    not any(flag.startswith("--number_of_execution_retries") for flag in FLAGS),
-    reason="needs a runner that retries",
-)
+pytestmark = pytest.mark.skipif(LOCAL, reason="needs a runner that retries")
 OWN_PROCESS = "--experiments=use_loopback_process_worker"
 FATAL_SHARD = 5
 
@@ -52,7 +50,7 @@ class CheckpointedShards(beam.DoFn, beam.RestrictionProvider):
         return restriction.size()
 
     @beam.DoFn.unbounded_per_element()
-    def process(self, _, tracker=beam.DoFn.RestrictionParam(), bundle=beam.DoFn.BundleFinalizerParam):  # noqa: B008
+    def process(self, _, bundle=beam.DoFn.BundleFinalizerParam, tracker=beam.DoFn.RestrictionParam()):  # noqa: B008
         index = tracker.current_restriction().start
         while index != FATAL_SHARD or self.checkpointed.exists():
             if not tracker.try_claim(index):
@@ -64,24 +62,22 @@ class CheckpointedShards(beam.DoFn, beam.RestrictionProvider):
         tracker.defer_remainder(Duration(seconds=2))
 
 
-def assert_recovered(job, found, folder, subtests):
+def assert_recovered(found, folder, subtests):
     assert (folder / "died").exists()
-    for name, expected in in_fixed_windows(job).items():
+    for name, expected in in_fixed_windows(one_of_each).items():
         with subtests.test(name):
             # The files that collect outputs are outside the runner's transaction, so a retry may repeat one.
             assert set(comparable(found[name])) == set(comparable(expected))
 
 
-@pytest.mark.parametrize("job", JOBS)
-def test_batch(job, tmp_path, subtests):
+def test_batch(tmp_path, subtests):
     def shards(pipeline):
         return bounded_shards(pipeline) | beam.Map(read_or_die, tmp_path)
 
-    assert_recovered(job, results(job, shards, WINDOWS, True, *FLAGS, OWN_PROCESS), tmp_path, subtests)
+    assert_recovered(results(one_of_each, shards, WINDOWS, True, *FLAGS, OWN_PROCESS), tmp_path, subtests)
 
 
-@pytest.mark.parametrize("job", JOBS)
-def test_streaming_resumes_from_a_checkpoint(job, tmp_path, subtests):
+def test_streaming_resumes_from_a_checkpoint(tmp_path, subtests):
     def shards(pipeline):
         return (
             pipeline
@@ -91,8 +87,8 @@ def test_streaming_resumes_from_a_checkpoint(job, tmp_path, subtests):
         )
 
     checkpoints = "--streaming", "--checkpointing_interval=2000", "--shutdown_sources_after_idle_ms=0"
-    found = results(job, shards, WINDOWS, True, *FLAGS, OWN_PROCESS, *checkpoints)
+    found = results(one_of_each, shards, WINDOWS, True, *FLAGS, OWN_PROCESS, *checkpoints)
     assert (tmp_path / "read").read_text().split().count("0") == 1, (
         "the first shard should come from saved state"
     )
-    assert_recovered(job, found, tmp_path, subtests)
+    assert_recovered(found, tmp_path, subtests)

@@ -5,6 +5,7 @@ import pytest
 from apache_beam.testing import test_stream
 from apache_beam.transforms.window import FixedWindows, TimestampedValue
 
+import beam_sketches as bs
 from tests.streaming.cases import CASES, Event
 from tests.support.pipelines import run
 
@@ -38,3 +39,17 @@ def test_a_bad_element_comes_out_in_its_window_and_the_rest_is_counted(name):
         values = [out.value[1] for out in found["good"] if out.window.start == start]
         answers = [case.read(sorted(values))] if case.many else list(map(case.read, values))
         assert answers == [case.expected(events)]
+
+
+def test_a_monitor_reports_past_a_bad_element_while_the_stream_goes_on():
+    stream = test_stream.TestStream()
+    stream.add_elements([TimestampedValue(("site", item), 1) for item in ("x", {"a set"}, "x")])
+    stream.advance_watermark_to(5).add_elements([TimestampedValue(("site", "y"), 0)])
+    monitor = bs.MonitorMoment(2).with_exception_handling()
+    found = run(
+        lambda pipeline: (pipeline | stream.advance_watermark_to_infinity() | monitor)._asdict(),
+        "--streaming",
+        runner="BundleBasedDirectRunner",
+    )
+    assert sorted(estimate.value for estimate in found["good"]) == [4, 5]
+    assert [element for element, _ in found["bad"]] == [("site", {"a set"})]
