@@ -120,6 +120,9 @@ class _RangeSketch(LevelSketch, kind=22):
             kept |= inside & (surplus > doubt + 0.5)
         return offsets[kept], np.rint(surplus[kept]).astype(np.int64) + 1
 
+    def _figures(self) -> dict[str, Any]:
+        return {"items": self._total()}
+
     def _offsets(self, ids: Words) -> np.ndarray:
         return hasher_for(self.seed).integers_behind(ids, INT64)
 

@@ -72,6 +72,9 @@ class _ParitySketch(StrataSketch, kind=21):
     def _odd_items(self) -> OddItems:
         return odd_items_from(self._draft()[1], {})
 
+    def _figures(self) -> dict[str, Any]:
+        return self._odd_items()._asdict()
+
 
 def odd_items_from(draft: Draft, named: Mapping[int, KeyCount]) -> OddItems:
     by_id, complete = draft

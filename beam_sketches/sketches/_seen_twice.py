@@ -30,10 +30,15 @@ class SeenTwice:
 
     def runs(self, ids: Words) -> Iterator[tuple[int, bytes]]:
         """The run of each partition that these ids fall in."""
-        cells = _at_most_twice(np.sort(ids >> 64 - self._cell_bits))
+        # Sorting is most of the work, and narrow words sort twice as fast.
+        cells = np.empty(len(ids), np.uint32 if self._cell_bits <= 32 else np.uint64)
+        np.right_shift(ids, 64 - self._cell_bits, out=cells, casting="unsafe")
+        cells.sort()
+        cells = _at_most_twice(cells)
         shift = self._cell_bits - self._partition_bits
         starts = np.arange(1, 2**self._partition_bits, dtype=np.uint64) << shift
-        for partition, (start, end) in enumerate(pairwise([0, *np.searchsorted(cells, starts), len(cells)])):
+        edges = np.searchsorted(cells, starts.astype(cells.dtype))
+        for partition, (start, end) in enumerate(pairwise([0, *edges, len(cells)])):
             if end > start:
                 yield partition, _packed(cells[start:end])
 
@@ -78,7 +83,8 @@ def merged_runs(runs: list[bytes]) -> bytes:
 
 
 def _at_most_twice(cells: Words) -> Words:
-    return np.delete(cells, np.flatnonzero(cells[2:] == cells[:-2]))
+    thirds = np.flatnonzero(cells[2:] == cells[:-2])
+    return np.delete(cells, thirds) if len(thirds) else cells
 
 
 def _packed(cells: Words) -> bytes:
@@ -92,7 +98,8 @@ def _length(run: bytes) -> int:
 
 
 def _unpacked(run: bytes) -> Words:
-    cells = np.full(_length(run), int.from_bytes(run[4:12], "little"), np.uint64)
+    cells = np.empty(_length(run), np.uint64)
     if len(cells):
-        cells[1:] += np.cumsum(unpack_bytes(Cursor(run[12:]), len(cells) - 1, np.uint64))
-    return cells
+        cells[0] = int.from_bytes(run[4:12], "little")
+        cells[1:] = unpack_bytes(Cursor(run[12:]), len(cells) - 1, np.uint64)
+    return np.cumsum(cells, out=cells)

@@ -25,6 +25,7 @@ from ._merge_bytes import MergeBytesFn
 from ._metrics import ELEMENTS
 from ._partials import combine_groups, keyed
 from ._second_look import require_second_look
+from ._side_inputs import side_input
 
 # The more ids a run has, the closer they lie and the fewer bits each takes.
 _BUFFER_BYTES = 32 * 2**20
@@ -52,15 +53,13 @@ class ListDuplicates(ChunkedAggregation):
     def _repeats(self, chunks: Any, same_chunks: Any) -> Any:
         """One filter serves all the groups of a window. A source that can be read twice need not be stored."""
         ids = chunks | "Ids" >> beam.Map(_filter_ids, self._seed)
-        length = beam.pvalue.AsSingleton(
-            ids | "Lengths" >> beam.Map(_id_count) | "Length" >> beam.CombineGlobally(sum).without_defaults(),
-            0,
-        )
+        lengths = ids | "Lengths" >> beam.Map(_id_count)
+        total = lengths | "Length" >> beam.CombineGlobally(sum).without_defaults()
+        length = side_input(partial(beam.pvalue.AsSingleton, default_value=0), total)
         runs = ids | "Runs" >> beam.ParDo(_Runs(), length).with_output_types(tuple[int, bytes])
-        repeats = combine_groups(runs, MergeBytesFn(merged_runs), bytes, "Merge") | "Repeats" >> beam.Map(
-            _twice, length
-        )
-        find = beam.ParDo(_Candidates(self._seed), length, beam.pvalue.AsList(repeats))
+        partitions = combine_groups(runs, MergeBytesFn(merged_runs), bytes, "Merge")
+        repeats = partitions | "Repeats" >> beam.Map(_twice, length)
+        find = beam.ParDo(_Candidates(self._seed), length, side_input(beam.pvalue.AsList, repeats))
         counted = combine_groups(
             same_chunks | "Candidates" >> find.with_output_types(tuple[int, Any]), _CountFn(), Any, "Count"
         )

@@ -14,6 +14,7 @@ from ._chunk import Chunk
 from ._merge_bytes import MergeBytesFn
 from ._metrics import ELEMENTS
 from ._partials import combine_groups, flatten, keyed
+from ._side_inputs import side_input
 
 # From the first offset of the last stretch, and the count of each offset in it.
 Conclude = Callable[[int, np.ndarray], Any]
@@ -41,7 +42,7 @@ def search(
         totals = combine_groups(tallies, MergeBytesFn(merged_tallies), bytes, f"{label}.Merge")
         if not last:
             narrow = beam.Map(_narrow, plan, number, suspects, starts).with_output_types(keyed(group, Any))
-            starts = beam.pvalue.AsDict(totals | f"{label}.Narrow" >> narrow)
+            starts = side_input(beam.pvalue.AsDict, totals | f"{label}.Narrow" >> narrow)
     answer = beam.Map(_conclude, plan, conclude, starts).with_output_types(keyed(group, answer_type))
     return totals | "Conclude" >> answer
 

@@ -14,6 +14,7 @@ from ._chunk import Chunk
 from ._chunking import chunked, hashed
 from ._inputs import Inputs
 from ._partials import combine_groups, flatten, keyed
+from ._side_inputs import side_input
 
 Found = dict[int, KeyCount]
 Finish = Callable[[Any, Found], Any]
@@ -62,7 +63,7 @@ def look_in_chunks(
 ) -> Any:
     """`second_look` at input that is hashed already."""
     element_type = keyed(coerce_to_kv_type(pending.element_type).tuple_types[0], Any)
-    wanted = beam.pvalue.AsDict(pending | f"{label}.Ids" >> beam.FlatMap(_wanted))
+    wanted = side_input(beam.pvalue.AsDict, pending | f"{label}.Ids" >> beam.FlatMap(_wanted))
     parts = [pending | f"{label}.State" >> beam.Map(_state).with_output_types(element_type)]
     for side, source in enumerate(sources):
         find = beam.FlatMap(_find, -1 if side else 1, wanted).with_output_types(element_type)

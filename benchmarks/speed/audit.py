@@ -2,11 +2,9 @@
 
 import tempfile
 import time
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from random import Random
-from unittest import mock
 from uuid import UUID
 
 import apache_beam as beam
@@ -14,9 +12,9 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from apache_beam.runners.portability.fn_api_runner import execution
 
 import beam_sketches as bs
+from tests.support.shuffles import shuffled_bytes
 
 from ..harness import Speed, generated, run_pipeline, seconds
 
@@ -42,18 +40,6 @@ def run(rows=ROWS):
     yield from _range(rows * 500)
 
 
-@contextmanager
-def _shuffled_bytes():
-    sizes, append = [], execution.GroupingBuffer.append
-
-    def counting(buffer, data):
-        sizes.append(len(data))
-        append(buffer, data)
-
-    with mock.patch.object(execution.GroupingBuffer, "append", counting):
-        yield sizes
-
-
 def _measure(build, expected, repeats=1):
     """The seconds and shuffled megabytes of a pipeline, which must give the expected elements."""
 
@@ -63,7 +49,7 @@ def _measure(build, expected, repeats=1):
     times = []
     for _ in range(repeats):
         _KEPT.clear()
-        with _shuffled_bytes() as sizes:
+        with shuffled_bytes() as sizes:
             start = time.perf_counter()
             run_pipeline(checked)
             times.append(time.perf_counter() - start)
