@@ -1,7 +1,7 @@
 """Duplicates and gaps among ids from a known range."""
 
 from collections.abc import Iterable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Unpack
 
 import apache_beam as beam
@@ -106,15 +106,14 @@ def _part(start: int, prototype: _RangeSketch, size: int, step: int) -> _RangeSk
 class _Compare(beam.DoFn):
     def __init__(self, prototype: _RangeSketch, ids: IdRange) -> None:
         self._prototype, self._ids = prototype, ids
-
-    @cached_property
-    def _small_range(self) -> _RangeSketch:
-        return self._prototype._once_each(0, self._ids.size)
+        # Not a cached property, which Beam would evaluate while it builds the pipeline.
+        self._small_range: _RangeSketch | None = None
 
     def process(self, element: Any, whole_range: Any) -> list[Any]:
         group, sketch = element
         if whole_range is None:
-            whole_range = self._small_range
+            whole_range = self._small_range or self._prototype._once_each(0, self._ids.size)
+            self._small_range = whole_range
         return [(group, sketch._duplicates(whole_range, self._ids))]
 
 

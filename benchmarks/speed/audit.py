@@ -12,6 +12,7 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from apache_beam.testing.util import assert_that, equal_to
 
 import beam_sketches as bs
 from tests.support.shuffles import shuffled_bytes
@@ -68,7 +69,9 @@ def _compare(name, peer, ours, theirs, sources, expected, duck, shuffle_target):
     for (form, target), (our_source, their_source, options) in zip(
         [("elements", 3), ("Parquet batches", 20)], sources, strict=True
     ):
-        our_time, our_bytes = _measure(partial(ours, our_source, options), expected, repeats=2)
+        our_time, our_bytes = _measure(
+            partial(ours, our_source, options), expected, repeats=3 if options else 1
+        )
         their_time, their_bytes = _measure(partial(theirs, their_source), expected)
         yield Speed(f"{name}, {form}", "s", our_time, peer, their_time, target)
     yield Speed(f"{name}, Parquet batches", "s", our_time, "DuckDB", duck)
@@ -191,10 +194,9 @@ def _recovery():
 
 def _range(size):
     def check(pipeline):
-        return (
-            generated(pipeline, lambda: [7, 7])
-            | bs.FindDuplicates((1, size))
-            | beam.Map(lambda found: found.complete)
-        )
+        answers = generated(pipeline, lambda: [7, 7]) | bs.FindDuplicates((1, size))
+        assert_that(answers | beam.Map(lambda answer: answer.found), equal_to([[(7, 2)]]))
 
-    yield Speed(f"FindDuplicates, taking out a range of {size:,} ids", "s", _measure(check, [False])[0])
+    task = partial(run_pipeline, check, "--direct_num_workers=2", "--direct_running_mode=multi_processing")
+    name = f"FindDuplicates, taking out a range of {size:,} ids in two processes"
+    yield Speed(name, "s", seconds({name: task}, repeats=1)[name])

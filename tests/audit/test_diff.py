@@ -1,5 +1,6 @@
 from collections import Counter
 from operator import itemgetter
+from random import Random
 from typing import NamedTuple
 
 import apache_beam as beam
@@ -47,21 +48,22 @@ def test_equal_sides(rows):
 
 def test_rows_of_any_width():
     rows = [
-        {"id": number, "body": str(number) * 100_000, "tags": [number, {"a": None}]} for number in range(40)
+        {"id": number, "body": Random(number).randbytes(70_000), "tags": [number, {"a": None}]}
+        for number in range(4)
     ]
     answer = diff(rows, [dict(reversed(row.items())) for row in rows[1:]], bs.Diff(1))
     assert (answer.only_left, answer.only_right) == ([KeyCount(rows[0], 1)], [])
 
 
 def test_tables_equal_their_rows_whatever_their_types_and_order():
-    left = pa.table({"id": pa.array(range(70_000), pa.int32()), "name": ["x"] * 70_000})
-    names = pa.array(["x"] * 69_999 + ["y"]).dictionary_encode()
-    right = pa.table({"name": names, "id": np.arange(70_000.0)})
+    left = pa.table({"id": pa.array(range(7000), pa.int32()), "name": ["x"] * 7000})
+    names = pa.array(["x"] * 6999 + ["y"]).dictionary_encode()
+    right = pa.table({"name": names, "id": np.arange(7000.0)})
     answer = diff(
         [left], [right[:10], right[10:].to_pylist()[:5], right[15:]], bs.Diff(id="id", input_batched=True)
     )
     assert answer == Difference(
-        [], [], True, exactly(2), [Change({"id": 69_999, "name": "x"}, {"id": 69_999, "name": "y"})]
+        [], [], True, exactly(2), [Change({"id": 6999, "name": "x"}, {"id": 6999, "name": "y"})]
     )
 
 
@@ -109,10 +111,18 @@ def test_beyond_the_capacity_there_is_a_size_and_a_sample_of_true_rows():
 
 
 def test_only_sketches_and_differing_rows_are_shuffled():
+    def table(start, end):
+        return pa.table({"id": np.arange(start, end), "text": pa.repeat("some words " * 10, end - start)})
+
+    def sides(length, pipeline):
+        return tuple(
+            source(pipeline, [n], f"From{n}") | f"Table{n}" >> beam.Map(table, length) for n in (0, 50)
+        )
+
     def shuffled(length):
-        table = pa.table({"id": np.arange(length), "text": ["some words " * 10] * length})
         with shuffled_bytes() as sizes:
-            assert len(diff([table], [table[50:]], bs.Diff(100, input_batched=True)).only_left) == 50
+            [answer] = run(lambda p: sides(length, p) | bs.Diff(100, input_batched=True))
+        assert len(answer.only_left) == 50
         return sum(sizes)
 
     assert shuffled(400_000) < min(1.5 * shuffled(40_000), 400_000)

@@ -114,6 +114,12 @@ def test_the_range_is_taken_out_once_in_parts_whatever_the_sharding(monkeypatch,
     assert run(build, *flags) == [Duplicates([(50_000, 2)], [1], True)]
 
 
+def test_the_range_is_left_to_the_workers(monkeypatch):
+    monkeypatch.setattr(_RangeSketch, "_once_each", lambda *_: pytest.fail("sketched while building"))
+    answers = source(beam.Pipeline("FnApiRunner"), []) | bs.FindDuplicates((1, 10**9))
+    assert answers.element_type is Duplicates
+
+
 @pytest.mark.slow
 def test_a_hundred_million_ids():
     def build(pipeline):

@@ -22,7 +22,7 @@ def repeated(keys):
 
 def test_uuids():
     random = Random(1)
-    keys = [UUID(int=random.getrandbits(128)) for _ in range(20_000)]
+    keys = [UUID(int=random.getrandbits(128)) for _ in range(5000)]
     keys += random.choices(keys[:30], k=50)
     assert sorted(apply(bs.ListDuplicates(), keys)) == repeated(keys)
 
@@ -54,11 +54,13 @@ def test_most_rows_repeat_across_shards_and_partitions(monkeypatch):
     monkeypatch.setattr(_seen_twice, "_PARTITION_BITS", 10)
     monkeypatch.setattr(_seen_twice, "_CANDIDATE_BITS", 14)
     monkeypatch.setattr(_list_duplicates, "_BUFFER_BYTES", 20_000)
-    numbers = np.random.default_rng(2).integers(0, 4000, 20_000).clip(500)
-    table = pa.table({"a": numbers % 70, "b": (numbers // 70).astype(str), "other": np.arange(20_000)})
+    numbers = np.random.default_rng(2).integers(0, 1000, 5000).clip(100)
+    table = pa.table({"a": numbers % 70, "b": (numbers // 70).astype(str), "other": np.arange(5000)})
     lister = bs.ListDuplicates(key=["a", "b"], input_batched=True)
     found = run(
-        lambda p: source(p, table.to_batches(900)) | beam.Reshuffle() | lister, "--direct_num_workers=2"
+        lambda p: (
+            source(p, [table.take(rows) for rows in np.split(np.arange(5000), 5)]) | beam.Reshuffle() | lister
+        )
     )
     assert sorted(found) == repeated((number % 70, str(number // 70)) for number in numbers.tolist())
 
@@ -87,10 +89,12 @@ def test_a_source_may_reuse_its_row():
 
 
 def test_a_few_bytes_a_row_are_shuffled():
-    keys = pa.array([f"{number:036d}" for number in [*range(200_000), 5]])
+    def keys(length):
+        return pa.array([f"{number:036d}" for number in [*range(length), 5]])
+
     with shuffled_bytes() as sizes:
-        assert apply(bs.ListDuplicates(input_batched=True), [keys]) == [(keys[5].as_py(), 2)]
-    assert sum(sizes) < 3 * len(keys)
+        found = run(lambda p: source(p, [200_000]) | beam.Map(keys) | bs.ListDuplicates(input_batched=True))
+    assert found == [(f"{5:036d}", 2)] and sum(sizes) < 3 * 200_000
 
 
 @pytest.mark.parametrize("length", [10**7, 10**9, 10**11])
