@@ -1,12 +1,13 @@
 """What `profile` keeps for a column, and the figures it reads from that. All of it is linear."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..results import Estimate, KeyCount
 from ..sketches import CountSketch, MomentSketch, NetDistinctSketch, RecoverySketch
+from . import _tables
 
 # The two keys of `ColumnSketches.cells`.
 ROWS, MISSING = range(2)
@@ -26,6 +27,11 @@ class Figures(NamedTuple):
     top: list[KeyCount]
     # A count, and how many values occur at least that often: the estimate, its lower and its upper bound.
     curve: list[tuple[int, float, float, float]]
+
+    def with_top(self, counts: Iterable[tuple[Any, int]], most: int) -> "Figures":
+        """Keeps the most frequent of the candidates."""
+        ranked = sorted(counts, key=lambda pair: (-abs(pair[1]), _tables.key(pair[0])))
+        return self._replace(top=[KeyCount(*pair) for pair in ranked[:most] if pair[1]])
 
 
 class ColumnSketches(NamedTuple):
@@ -56,7 +62,8 @@ class ColumnSketches(NamedTuple):
             f3=moments.moment(3),
             entropy=moments.entropy(),
             max_count=moments.max_count(),
-            top=top_keys(moments, top),
+            # Spare candidates, since the counts of a crowded sketch are estimates.
+            top=top_keys(moments, 2 * top),
             curve=_rank_frequency(moments),
         )
 

@@ -79,6 +79,10 @@ def add_save(parser: argparse.ArgumentParser) -> None:
     add_force(parser)
 
 
+def add_key_bytes(parser: argparse.ArgumentParser, help: str) -> None:
+    parser.add_argument("--key-bytes", type=checked(_checks.integer, 1, 4096), metavar="N", help=help)
+
+
 def add_force(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace an output file that exists")
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..results import Estimate
+from ..results import Estimate, KeyCount
 from . import _tables
 from ._output import Report
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _KEY_WIDTH = 28
 
 
-def report(columns: Mapping[str, "Figures"]) -> Report:
+def report(columns: Mapping[str, "Figures"], top: int) -> Report:
     data = {
         name: {field: value for field, value in figures._asdict().items() if field not in ("rows", "curve")}
         for name, figures in columns.items()
@@ -27,16 +27,17 @@ def report(columns: Mapping[str, "Figures"]) -> Report:
         _tables.table(["column", "missing", "distinct", "F2", "F3", "entropy"], rows, right=range(1, 6)),
     ]
     tops = [
-        [
-            _tables.key(name, 40),
-            ", ".join(f"{_tables.key(key, _KEY_WIDTH)} ({count:,})" for key, count in it.top),
-        ]
-        for name, it in columns.items()
-        if it.top
+        [_tables.key(name, 40), _listed(it.top)] for name, it in columns.items() if top and it.distinct.value
     ]
     if tops:
         parts.append(_tables.table(["column", "most frequent values"], tops))
     return Report({"rows": next(iter(columns.values())).rows, "columns": data}, "\n\n".join(parts))
+
+
+def _listed(top: list[KeyCount]) -> str:
+    return (
+        ", ".join(f"{_tables.key(key, _KEY_WIDTH)} ({count:,})" for key, count in top) or "(none stands out)"
+    )
 
 
 def summary(columns: Mapping[str, "Figures"]) -> str:

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from .._keys import KeyId, identify, identify_one
 from ..io._dataset import Dataset
 from ..io._spelling import as_text
-from ..results import KeyCount
 from ..transforms._coders import SketchCoder
 from ._column_sketches import MISSING, ROWS, ColumnSketches, Figures
 from ._job import Job
@@ -38,8 +37,7 @@ def profile(
     """The figures of each column and, if `keep`, its sketches."""
     weight = next(iter(data.integer_columns), None)
     step = len(names) if data.expanded_bytes < _SMALL_BYTES else _COLUMNS_A_PASS
-    # Spare candidates, since the counts of a crowded sketch are estimates.
-    combine = _SketchColumn(empty, 2 * top, keep)
+    combine = _SketchColumn(empty, top, keep)
     parts = []
     for start in range(0, len(names), step):
         some = names[start : start + step]
@@ -64,8 +62,7 @@ def profile(
     figures, stored = {}, {}
     for name in names:
         column, packed = found.get(name) or combine.extract_output(empty)
-        ranked = sorted(exact_counts.get(name, {}).items(), key=lambda item: (-abs(item[1]), item[0]))
-        figures[name] = column._replace(top=[KeyCount(*item) for item in ranked[:top] if item[1]])
+        figures[name] = column.with_top(exact_counts.get(name, {}).items(), top)
         stored |= {(name, part): data for part, data in packed.items()}
     return figures, stored
 

@@ -101,7 +101,9 @@ def _sum(first: bytes | None, second: bytes, negate: bool) -> bytes:
 def _describe(stored: Stored, args: argparse.Namespace, title: str) -> tuple[Report, bytes | None]:
     if isinstance(stored, dict) and (names := _column_sketches.stored_columns(stored)):
         columns = {name: _column_sketches.opened(stored, name).figures(args.top) for name in names}
-        return _profile_report.report(columns), None if args.html is None else _html.page(title, columns)
+        columns = {name: it.with_top(it.top, args.top) for name, it in columns.items()}
+        page = None if args.html is None else _html.page(title, columns)
+        return _profile_report.report(columns, args.top), page
     if args.html is not None:
         raise ValueError("--html needs the sketches that profile --save stores")
     if isinstance(stored, bytes):

@@ -1,6 +1,7 @@
 """Numbers, keys and aligned tables for a terminal."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -9,6 +10,9 @@ from typing import Any
 from ..results import Estimate
 
 _BIDI_CONTROLS = frozenset("\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+# These make different keys look the same: odd or empty spaces, and accents stored apart from their letters.
+_UNSEEN = re.compile("[\xa0\xad\u200b\u202f\u2060\ufeff]")
+_ACCENTS = re.compile("[\u0300-\u036f]")
 
 
 def safe(text: str) -> str:
@@ -29,12 +33,19 @@ def key(value: Any, limit: int | None = None) -> str:
         text = "(" + ", ".join(key(part) for part in value) + ")"
     elif isinstance(value, str):
         text = f'"{value}"' if value != value.strip() or value in ("", "(missing)") else value
+        text = _UNSEEN.sub(_escaped, text)
+        if not unicodedata.is_normalized("NFC", text):
+            text = _ACCENTS.sub(_escaped, text)
     elif is_key_id(value):
         text = f"<id {value.id:016x}>"
     else:
         text = "(missing)" if value is None else str(value)
     text = safe(text)
     return text if limit is None or len(text) <= limit else text[: limit - 3] + "..."
+
+
+def _escaped(letter: re.Match[str]) -> str:
+    return ascii(letter[0])[1:-1]
 
 
 def is_key_id(value: Any) -> bool:

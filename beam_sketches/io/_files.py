@@ -141,6 +141,10 @@ def _find_local(pattern: str) -> list[File]:
 def _find_remote(pattern: str) -> list[File]:
     folder = pattern.rstrip("/") + "/"
     found = [] if pattern.endswith("/") else FileSystems.match([pattern])[0].metadata_list
+    if FileSystems.split(pattern)[1].startswith(
+        ("*", "?")
+    ):  # as in a local glob, wildcards skip hidden files
+        found = [entry for entry in found if FileSystems.split(entry.path)[1][:1] != "."]
     if not found and not glob.has_magic(pattern):
         inside = FileSystems.match([folder + "**"])[0].metadata_list
         found = [entry for entry in inside if not _is_marker(entry.path.removeprefix(folder))]

@@ -91,3 +91,8 @@ def test_tables_align_wide_letters_and_numbers():
         "東京  1,000",
         "e\u0301\\n       2",
     ]
+
+
+def test_keys_that_differ_look_different():
+    keys = ["\xe9 a", "e\u0301 a", "\xe9\xa0a", "\xe9 \u200ba", "\xe9 a "]
+    assert list(map(_tables.key, keys)) == ["é a", r"e\u0301 a", r"é\xa0a", r"é \u200ba", '"é a "']

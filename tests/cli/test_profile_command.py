@@ -74,6 +74,11 @@ def test_many_values_are_estimated_within_bounds(tmp_path):
     assert column["top"] == [{"key": str(key), "count": count} for key, count in counts.most_common(5)]
 
 
+def test_a_column_without_frequent_values_says_so(tmp_path):
+    pq.write_table(pa.table({"k": np.arange(200_000)}), tmp_path / "a.parquet")
+    assert run("profile", tmp_path / "a.parquet", "--error", 0.1).out.endswith("(none stands out)\n")
+
+
 def test_parquet_gzip_and_several_passes_store_the_same_bytes(small, tmp_path, monkeypatch):
     table = pyarrow.csv.read_csv(small, convert_options=pyarrow.csv.ConvertOptions(strings_can_be_null=True))
     pq.write_table(table.set_column(1, "page", table["page"].dictionary_encode()), tmp_path / "a.parquet")

@@ -58,7 +58,7 @@ def test_nothing_is_overwritten_without_force(month, tmp_path):
 
 
 def test_key_bytes_let_a_stored_profile_name_its_values(tmp_path):
-    (path := tmp_path / "a.csv").write_text("city\nOslo\nOslo\nRome\n")
+    (path := tmp_path / "a.csv").write_text("city\nOslo\nOslo\nRome\nBern\nGraz\nLima\nKiev\nBonn\n")
     assert run_json("profile", path, "--key-bytes", 8, "--save", tmp_path / "a") == run_json(
         "show", tmp_path / "a"
     )

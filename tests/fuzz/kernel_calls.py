@@ -112,7 +112,8 @@ def main(seconds, seed, more_tests):
     calls = record_calls(rng)
     tests = [*sorted(map(str, Path("tests").glob("*/test_*kernel*.py"))), *more_tests]
     failed = pytest.main([*tests, "-q", "--tb=line", "--capture=sys", "-p", "no:cacheprovider"])
-    import_module("tests.fuzz.stored_bytes").samples()  # the calls that real sketches make
+    for entry, sketch, _ in import_module("tests.fuzz.stored_bytes").samples():
+        entry.ask(sketch)  # the calls that real sketches make
     kernels = sorted((kernel for kernel in calls if any(calls[kernel])), key=lambda kernel: kernel.__name__)
     faulthandler.enable()
     deadline = time.process_time() + seconds

@@ -238,11 +238,11 @@ class BucketFileSystem(LocalFileSystem):
 
 
 def test_any_filesystem_beam_knows(write, tmp_path):
-    (
-        write(gzip.compress(CONTENTS["csv"]), "in/a.csv.gz"),
-        write(CONTENTS["parquet"], "in/b"),
-        write("x", "in/_SUCCESS"),
-    )
+    write(gzip.compress(CONTENTS["csv"]), "in/a.csv.gz")
+    write(CONTENTS["parquet"], "in/b")
+    write("x", "in/.draft")
+    assert read(f"bucket://{tmp_path}/in/*") == ROWS * 2
+    write("x", "in/_SUCCESS")
     assert read(f"bucket://{tmp_path}/in") == read(f"bucket://{tmp_path}/in/[ab]*") == ROWS * 2
 
 

@@ -8,7 +8,6 @@ The top values take a second look at the files, which --top 0 spares.
 import argparse
 from typing import TYPE_CHECKING
 
-from ... import _checks
 from .. import _flags, _profile_report
 from .._output import Report
 
@@ -29,12 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _flags.add_presentation(parser)
     _flags.add_accuracy(parser, error=0.02)
     _flags.add_save(parser)
-    parser.add_argument(
-        "--key-bytes",
-        type=_flags.checked(_checks.integer, 1, 4096),
-        metavar="N",
-        help="let stored sketches name their top values, all of which must fit N bytes",
-    )
+    _flags.add_key_bytes(parser, "let stored sketches name their top values, all of which must fit N bytes")
     _flags.add_reading(parser)
 
 
@@ -54,4 +48,4 @@ def run(args: argparse.Namespace, job: "Job") -> Report:
     job.save(sketches)
     if args.html is not None:
         job.write(args.html, _html.page(", ".join(args.files), columns))
-    return _profile_report.report(columns)
+    return _profile_report.report(columns, args.top)
