@@ -52,15 +52,25 @@ class Tally:
         self.shortfall: np.ndarray | int = 0
 
     def add(self, phases: np.ndarray, letters: Letters) -> None:
-        width = len(letters.alphabet)
-        cells = phases * width + letters.numbers
+        self._count(phases * len(letters.alphabet) + letters.numbers, letters.alphabet)
+
+    def add_run(self, start: int, letters: Letters) -> None:
+        """`add` for consecutive positions, whose phases can be copied rather than computed."""
+        length = len(letters.numbers)
+        one_round = phases_of(np.arange(start, start + min(self._size, length)), self._size)
+        cells = np.tile(one_round * len(letters.alphabet), -(-length // self._size))[:length]
+        cells += letters.numbers
+        self._count(cells, letters.alphabet)
+
+    def _count(self, cells: np.ndarray, alphabet: np.ndarray) -> None:
+        width = len(alphabet)
         if self._size * width <= 4 * len(cells):
             counts = np.bincount(cells)
             cells = np.flatnonzero(counts)
             counts = counts[cells]
         else:
             cells, counts = np.unique(cells, return_counts=True)
-        self._take([self._trimmed(Counts(cells // width, letters.alphabet[phases_of(cells, width)], counts))])
+        self._take([self._trimmed(Counts(cells // width, alphabet[phases_of(cells, width)], counts))])
 
     def merge(self, other: Self) -> None:
         self.shortfall = self.shortfall + other.shortfall
@@ -84,6 +94,7 @@ class Tally:
         phases, _, counts = self.netted()
         upper = length - int(np.maximum.reduceat(counts, _firsts(phases)).sum())
         lower = upper - int(np.sum(self.shortfall))
+        upper = min(upper, max(length - self._size, 0))  # one symbol of each phase can always stay
         return Estimate(upper, lower, upper, 1.0, lower == upper)
 
     def __getstate__(self) -> dict[str, object]:
@@ -118,9 +129,12 @@ class PeriodTallies:
 
     def absorb(self, piece: Piece) -> None:
         if piece.size:
-            positions, letters = piece.positions(), letters_of(piece.codes)
+            letters = letters_of(piece.codes)
             for period, tally in self._tallies.items():
-                tally.add(phases_of(positions, period), letters)
+                if piece.scattered:
+                    tally.add(phases_of(piece.at, period), letters)
+                else:
+                    tally.add_run(piece.at, letters)
 
     def merge(self, other: Self) -> None:
         for period, tally in self._tallies.items():

@@ -3,9 +3,12 @@
 import pickle
 from collections import defaultdict
 
+import beam_sketches as bs
 from beam_sketches.sequences._borders import Survey, best_period, shares_of
 from beam_sketches.sequences._mismatches import Mismatches, Question
 from beam_sketches.sequences._pieces import Again, Piece, answer_alone
+from beam_sketches.sequences._polynomials import point_for
+from beam_sketches.sequences._search import substring_ids
 from beam_sketches.sequences._symbols import codes_of
 
 
@@ -36,3 +39,11 @@ def find_period(pieces, length):
 def estimate_distance(codes, period, error, seed, refine, confidence=0.95):
     question = Question(period, error, confidence, seed, refine)
     return answer_alone(lambda: Mismatches(question, len(codes)), codes)
+
+
+def estimate_moment(word, k, length, seed):
+    transform = bs.SubstringMoment(k, length, seed=seed)
+    sketch = transform._prototype.copy()
+    for ids in substring_ids(point_for(seed), length, *pieces_of([(0, word)])):
+        sketch.update(ids)
+    return transform._ask(sketch)

@@ -6,14 +6,15 @@ from functools import partial
 import numpy as np
 import pytest
 
-from beam_sketches.sequences import _borders, _pieces
+from beam_sketches.sequences import _borders, _mismatches, _pieces
 from beam_sketches.sequences._coverage import Checked
 from beam_sketches.sequences._mismatches import Mismatches, Question
 from beam_sketches.sequences._period_check import PeriodCheck
 from beam_sketches.sequences._pieces import Piece, piece_of, pooled
+from beam_sketches.sequences._polynomials import Point
 from beam_sketches.sequences._tallies import PeriodTallies
 from tests.sequences import words
-from tests.sequences.summaries import estimate_distance, find_period, merged, pieces_of
+from tests.sequences.summaries import estimate_distance, estimate_moment, find_period, merged, pieces_of
 from tests.support.statistics import assert_covers, assert_rare, assert_unbiased, assert_within
 
 
@@ -187,3 +188,36 @@ def test_pairs_are_within_two_plus_the_error(name):
     assert_covers(estimates, truth)
     assert_rare(sum(not truth / 2.3 <= estimate.value <= truth * 1.3 for estimate in estimates), 30, 0.05)
     assert all(estimate.upper < 2 * 1.35 * estimate.lower for estimate in estimates)
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_rings_that_are_not_shuffled_fail_those_checks(monkeypatch, refine):
+    monkeypatch.setattr(_mismatches, "_seats", lambda turns, *_: turns)
+    symbols, period = np.arange(40_000) // 20_000, 2000
+    estimates = [
+        estimate_distance(symbols.astype(np.uint64), period, 0.15, seed, refine) for seed in range(15)
+    ]
+    with pytest.raises(AssertionError):
+        assert_covers(estimates, exact_distance(symbols, period))
+
+
+def check_substring_moment(k, seeds):
+    word = words.thue_morse(6000)
+    truth, estimates = (
+        words.substring_moment(word, k, 1024),
+        [estimate_moment(word, k, 1024, s) for s in range(seeds)],
+    )
+    assert not any(estimate.exact for estimate in estimates)
+    assert_covers(estimates, truth)
+    assert_within(estimates, truth, 0.05)
+
+
+@pytest.mark.parametrize("k", [0, 2])
+def test_substring_moments_are_within_their_error(k):
+    check_substring_moment(k, 100)
+
+
+def test_fingerprints_that_remember_earlier_symbols_fail_that_check(monkeypatch):
+    monkeypatch.setattr(Point, "between", lambda self, earlier, later, length: later)
+    with pytest.raises(AssertionError, match="failed"):
+        check_substring_moment(0, 15)

@@ -141,7 +141,7 @@ def test_a_stream_is_searched_in_order_of_time():
 
 
 def test_matches_come_as_the_watermark_passes_and_not_before():
-    events = script([(1, "a"), (3, "b")], 2, [(2.5, "a")], 4, [(20, "a"), (21, "b")])
+    events = script([(1, "a"), (3, "b")], 2, [(2.5, "a")], 4, [(20, "a"), (21, "b")], 22)
 
     def build(pipeline):
         matches = pipeline | events | bs.FindPattern.Globally("ab", order="timestamp")

@@ -10,10 +10,11 @@ from apache_beam.transforms.error_handling import CollectingErrorHandler
 from apache_beam.transforms.window import TimestampedValue
 
 import beam_sketches as bs
+from beam_sketches.sequences._pieces import EMPTY, Piece
 from tests.sequences import words
+from tests.sequences.summaries import estimate_moment
 from tests.support.flights import flights_table
 from tests.support.pipelines import apply, run, source
-from tests.support.statistics import assert_covers
 
 WORDS = {**words.hard_words(420), "empty": b"", "one": b"a", "two": b"aa", "short": b"abcabdaabcabda"}
 PATTERNS = {"one": b"a", "overlapping": bytes(5), "long": WORDS["fibonacci"][:89], "absent": b"zz"}
@@ -82,7 +83,7 @@ def assert_right(results, sequences):
     ("order", "batched"),
     [
         ("position", True),
-        ("position", False),
+        pytest.param("position", False, marks=pytest.mark.slow),
         pytest.param("timestamp", True, marks=pytest.mark.slow),
         pytest.param("timestamp", False, marks=pytest.mark.slow),
     ],
@@ -101,6 +102,7 @@ def test_timestamps_give_positions(tiny_blocks, batched):
     )
 
 
+@pytest.mark.slow
 def test_at_the_real_block_size_on_several_workers():
     n, rng = 2_500_000, np.random.default_rng(0)
     root = rng.bytes(1_200_007)
@@ -187,23 +189,13 @@ def test_a_noisy_period_hides_its_multiples():
     assert [score.period for score in ranked] == [7, 1]
 
 
-def test_many_substrings_are_estimated_within_their_bounds():
+@pytest.mark.parametrize("k", [0, 2])
+def test_many_substrings_give_the_estimate_of_the_unsplit_sequence(k):
     word = words.noise(40_000, 2) + words.fibonacci(20_000)
-
-    def build(pipeline):
-        pcoll = source(pipeline, words.shuffled(word, 0, 9000))
-        return {
-            (k, seed): pcoll
-            | f"{k} {seed}" >> bs.SubstringMoment.Globally(k, 24, input_batched=True, seed=seed)
-            for k in (0, 2)
-            for seed in range(4)
-        }
-
-    results = run(build)
-    for k in (0, 2):
-        estimates, truth = [results[k, seed][0] for seed in range(4)], words.substring_moment(word, k, 24)
-        assert_covers(estimates, truth)
-        assert all(not e.exact and e.upper - e.lower < 0.11 * truth for e in estimates)
+    [found] = apply(
+        bs.SubstringMoment.Globally(k, 24, input_batched=True, seed=3), words.shuffled(word, 0, 9000)
+    )
+    assert not found.exact and found == estimate_moment(word, k, 24, seed=3)
 
 
 def test_a_large_period_takes_its_passes_in_a_pipeline():
@@ -299,6 +291,20 @@ def test_equal_timestamps_need_equal_symbols():
     assert results["good"] == [("same", bs.Period(2, 5, True))]
     errors = {key: error[1] for key, error in results["bad"]}
     assert "timestamp -8.999000" in errors["other"] and "timestamp -8.996000" in errors["longer"]
+
+
+def test_elements_without_timestamps_are_told_so():
+    with pytest.raises(Exception, match="the elements have no timestamps"):
+        apply(bs.FindPeriod.Globally(order="timestamp"), ["a", "b"])
+
+
+def test_pieces_survive_their_coder():
+    coder = beam.coders.registry.get_coder(Piece)
+    wide = Piece(np.array([3, 9, 2**40]), np.array([1, 2**63, 5], np.uint64))
+    for piece in (wide, Piece(2**47, np.arange(9, dtype=np.uint8)), EMPTY._replace(fault="é")):
+        encoded = coder.encode(piece)
+        assert all(map(np.array_equal, coder.decode(encoded), piece))
+        assert coder.estimate_size(piece) == len(encoded) - len(piece.fault.encode())
 
 
 def test_a_text_pattern_is_not_sought_in_bytes():

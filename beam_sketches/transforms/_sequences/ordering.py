@@ -10,6 +10,7 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 from apache_beam.pvalue import AsDict
+from apache_beam.utils.timestamp import MIN_TIMESTAMP
 
 from ..._kernels.mixing import draw
 from ...sequences import _pieces
@@ -49,6 +50,8 @@ def in_time_order(events: Any, group: Any) -> Any:
 
 
 def tie_at(micros: int) -> str:
+    if micros <= MIN_TIMESTAMP.micros:
+        return "the elements have no timestamps. Give them some with TimestampedValue, or use positions"
     return (
         f"different symbols have the timestamp {micros / 1e6:.6f}, so their order is "
         "unknown. Give them distinct timestamps, or send them as one chunk with input_batched=True"
