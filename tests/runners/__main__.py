@@ -16,13 +16,21 @@ from . import fetch, isolation, servers
 
 BEAM = metadata.version("apache-beam")
 PORTABLE = ["--runner=PortableRunner", "--environment_type=LOOPBACK", "--parallelism=2"]
+NO_HANGING = ["-o", "faulthandler_timeout=600", "-o", "faulthandler_exit_on_timeout=true"]
 
 
 def pytest(python, files, flags, options):
     # Beam starts a worker process with whichever `python` is first on the path.
     path = os.pathsep.join([os.path.dirname(python), os.environ["PATH"]])
     environment = {**os.environ, "PATH": path, "BEAM_SKETCHES_RUNNER": shlex.join(flags)}
-    command = [python, "-m", "pytest", *(fetch.HERE / file for file in files), *shlex.split(options.pytest)]
+    command = [
+        python,
+        "-m",
+        "pytest",
+        *(fetch.HERE / file for file in files),
+        *NO_HANGING,
+        *shlex.split(options.pytest),
+    ]
     return subprocess.run(command, env=environment, cwd=fetch.HERE.parents[1]).returncode == 0
 
 
@@ -74,7 +82,7 @@ def main():
     parser.add_argument("runners", nargs="*", help=f"any of {', '.join(RUNNERS)}; all by default")
     parser.add_argument("--job_endpoint", help="a job server that is already running")
     parser.add_argument(
-        "--retries", action="store_true", help="it restarts failed jobs, so kill a worker too"
+        "--retries", action="store_true", help="it is Flink and restarts jobs, so kill a worker too"
     )
     parser.add_argument("--flink", default="1.19", help="Flink's version")
     parser.add_argument(

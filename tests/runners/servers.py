@@ -46,6 +46,7 @@ def flink(class_path):
             *(f"--add-opens=java.base/java.{package}=ALL-UNNAMED" for package in ("lang", "nio", "util")),
             *("-Xmx1500m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", f"-Djava.io.tmpdir={scratch}"),
             "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
+            "-Dorg.slf4j.simpleLogger.log.org.apache.flink.runtime.checkpoint.CheckpointCoordinator=info",
             *("-cp", class_path, "org.apache.beam.runners.flink.FlinkJobServerDriver"),
             *("--job-host=localhost", f"--job-port={port}", "--artifact-port=0", "--expansion-port=-1"),
             *("--flink-master=[local]", f"--flink-conf-dir={scratch}", f"--artifacts-dir={scratch}"),

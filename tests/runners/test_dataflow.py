@@ -17,6 +17,7 @@ JOBS = {
     "audit_copy": ["--source={}/rows.csv", "--copy={}/rows.csv", "--id=id", "--output={}/out"],
     "join_preflight": ["--left={}/rows.csv", "--right={}/rows.csv", "--key=id", "--output={}/out"],
     "live_distinct": ["--input={}/rows.jsonl", "--output={}/out"],
+    "looping_devices": ["--input={}/rows.jsonl", "--output={}/out"],
     "thin_attack_alarm": ["--output={}/out"],
 }
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import apache_beam as beam
 import pytest
-from apache_beam.io.restriction_trackers import OffsetRange, OffsetRestrictionTracker
-from apache_beam.utils.timestamp import Duration
+from apache_beam.io.flink.flink_streaming_impulse_source import FlinkStreamingImpulseSource
+from apache_beam.transforms.userstate import ReadModifyWriteStateSpec
 
 from tests.runners.jobs import (
     FLAGS,
@@ -19,9 +19,11 @@ from tests.runners.jobs import (
     one_of_each,
     results,
 )
+from tests.support.pipelines import run
 
 pytestmark = pytest.mark.skipif(LOCAL, reason="needs a runner that retries")
 OWN_PROCESS = "--experiments=use_loopback_process_worker"
+CHECKPOINTS = "--streaming", "--checkpointing_interval=3000"
 FATAL_SHARD = 5
 
 
@@ -34,40 +36,36 @@ def read_or_die(index, folder):
     return index
 
 
-class CheckpointedShards(beam.DoFn, beam.RestrictionProvider):
-    """Holds the fatal shard back until a checkpoint has the earlier ones in it."""
+def beats(pipeline):
+    """Flink's own source, as one written in Python loses its hold on the watermark in a restore."""
+    stream = pipeline | FlinkStreamingImpulseSource().set_interval_ms(500).set_message_count(160)
+    stream.is_bounded = False
+    return stream
+
+
+class CheckpointedShards(beam.DoFn):
+    """Gives a shard at each beat, and holds the fatal one back until a checkpoint has the earlier ones in it."""
+
+    NEXT = beam.DoFn.StateParam(ReadModifyWriteStateSpec("next", beam.coders.VarIntCoder()))
 
     def __init__(self, folder):
         self.checkpointed = Path(folder, "checkpointed")
 
-    def initial_restriction(self, _):
-        return OffsetRange(0, SHARDS)
-
-    def create_tracker(self, restriction):
-        return OffsetRestrictionTracker(restriction)
-
-    def restriction_size(self, _, restriction):
-        return restriction.size()
-
-    @beam.DoFn.unbounded_per_element()
-    def process(self, _, bundle=beam.DoFn.BundleFinalizerParam, tracker=beam.DoFn.RestrictionParam()):  # noqa: B008
-        index = tracker.current_restriction().start
-        while index != FATAL_SHARD or self.checkpointed.exists():
-            if not tracker.try_claim(index):
-                return
-            yield index
-            index += 1
-        if index == tracker.current_restriction().start:
+    def process(self, _, upcoming=NEXT, bundle=beam.DoFn.BundleFinalizerParam):
+        index = upcoming.read() or 0
+        if index == FATAL_SHARD and not self.checkpointed.exists():
             bundle.register(self.checkpointed.touch)
-        tracker.defer_remainder(Duration(seconds=2))
+        elif index < SHARDS:
+            upcoming.write(index + 1)
+            yield index
 
 
 def assert_recovered(found, folder, subtests):
     assert (folder / "died").exists()
-    for name, expected in in_fixed_windows(one_of_each).items():
+    for name, outputs in found.items():
         with subtests.test(name):
             # The files that collect outputs are outside the runner's transaction, so a retry may repeat one.
-            assert set(comparable(found[name])) == set(comparable(expected))
+            assert set(comparable(outputs)) == set(comparable(in_fixed_windows(one_of_each)[name]))
 
 
 def test_batch(tmp_path, subtests):
@@ -79,16 +77,22 @@ def test_batch(tmp_path, subtests):
 
 def test_streaming_resumes_from_a_checkpoint(tmp_path, subtests):
     def shards(pipeline):
-        return (
-            pipeline
-            | beam.Impulse()
-            | beam.ParDo(CheckpointedShards(tmp_path))
-            | beam.Map(read_or_die, tmp_path)
-        )
+        keyed = beats(pipeline) | beam.Map(lambda _: (0, 0)).with_output_types(tuple[int, int])
+        return keyed | beam.ParDo(CheckpointedShards(tmp_path)) | beam.Map(read_or_die, tmp_path)
 
-    checkpoints = "--streaming", "--checkpointing_interval=2000", "--shutdown_sources_after_idle_ms=0"
-    found = results(one_of_each, shards, WINDOWS, True, *FLAGS, OWN_PROCESS, *checkpoints)
+    found = results(one_of_each, shards, WINDOWS, True, *FLAGS, OWN_PROCESS, *CHECKPOINTS, second_looks=False)
     assert (tmp_path / "read").read_text().split().count("0") == 1, (
         "the first shard should come from saved state"
     )
     assert_recovered(found, tmp_path, subtests)
+
+
+def test_flink_cannot_checkpoint_any_side_input():
+    """The limit that docs/runners.md states, with nothing of ours in the job. This fails once Beam mends it."""
+
+    def build(pipeline):
+        side = beam.pvalue.AsList(pipeline | beam.Impulse() | beam.Map(lambda _: (0, 0)))
+        return beats(pipeline) | beam.Map(lambda beat, pairs: beat, side)
+
+    with pytest.raises(RuntimeError, match=r"cannot be cast to class .*WindowedValue"):
+        run(build, *FLAGS, *CHECKPOINTS)

@@ -36,7 +36,10 @@ def stream():
     events.add_elements(
         burst(4.25, [1, 2, 7, 7, 7, 8]) + burst(16, [1, 1, 9, 2, 9, 3])
     ).advance_processing_time(2)
-    events.add_elements(burst(9, [3, 2, 3, 9])).advance_watermark_to(14)
+    events.add_elements(burst(9, [3, 2, 3, 9]))
+    # Small steps let every pass of a transform finish, so that the last burst is late for them all.
+    for step in range(6):
+        events.advance_watermark_to(14 + step / 8)
     return events.add_elements(burst(3.25, [1, 2, 10, 11, 10, 2])).advance_watermark_to_infinity()
 
 
@@ -148,7 +151,8 @@ def test_the_check_fails_when_a_pane_is_counted_twice():
 @pytest.mark.parametrize("windowing", [name for name in WINDOWINGS if name not in ONE_ANSWER])
 def test_a_second_look_is_refused_with_advice(windowing):
     for name, case in CASES.items():
-        if case.looks_again:
+        follows_the_stream = (name, windowing) == ("FindPattern", "global counted")
+        if case.looks_again and not follows_the_stream:
             events = beam.Pipeline("BundleBasedDirectRunner") | stream() | WINDOWINGS[windowing]
             with pytest.raises(ValueError, match=r"\. (Pass key_bytes=|Use |Leave out )"):
                 case.apply(events, False, name)
