@@ -100,9 +100,8 @@ class _DifferenceSketch(StrataSketch, kind=20):
         size = estimate_keys(np.count_nonzero(cells, axis=1).tolist(), cells.shape[1], self.confidence)
         # Any fewer would have been listed.
         least = self._exact_limit() + 1.0
-        return size._replace(
-            **{name: max(getattr(size, name), least) for name in ("value", "lower", "upper")}
-        )
+        value, lower, upper = (max(bound, least) for bound in size[:3])
+        return size._replace(value=value, lower=lower, upper=upper)
 
     def _draft(self) -> tuple[Words, Draft]:
         """The ids of the rows to report, and what the state knows of them."""

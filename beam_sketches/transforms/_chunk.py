@@ -51,14 +51,15 @@ class Chunk:
         return np.ones(len(rows), np.int64) if self.weights is None else self.weights[rows]
 
     def to_bytes(self) -> bytes:
-        pages = self._pages
+        pages: Any = self._pages
         if pages is None:
             items = self._items
             if isinstance(items, list):
                 items = [pickled(items[start : start + _PAGE]) for start in range(0, len(items), _PAGE)]
             pages = pickled(_trimmed(items))
-        columns = [self.ids] if self.weights is None else [self.ids, self.weights]
-        return b"".join([_HEAD.pack(len(self), len(columns) > 1), *map(np.ascontiguousarray, columns), pages])
+        words = [self.ids] if self.weights is None else [self.ids, self.weights]
+        columns = [np.ascontiguousarray(column).data for column in words]
+        return b"".join([_HEAD.pack(len(self), len(columns) > 1), *columns, pages])
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Chunk":

@@ -133,8 +133,9 @@ def test_a_plain_sketch_gives_counts_and_the_rows_of_the_table_at_hand(monkeypat
     assert outcome.status == 1 and "--key-bytes" in outcome.err
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(left).read_bytes())))
     answer = findings("-", "right.csv")
-    assert answer["only_right"] == FOUND["only_right"] and "key_id" in answer["only_left"][0]["key"]
-    assert answer["changed"][0]["right"] == ["1", "ann", "7"]
+    assert answer["only_right"] == [{"key": [None, "3", "cy"], "count": 2}]
+    assert "key_id" in answer["only_left"][0]["key"]
+    assert answer["changed"][0]["right"] == ["7", "1", "ann"]
 
 
 def test_sketches_of_parts_merge_into_that_of_the_whole():

@@ -45,12 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _flags.add_accuracy(parser, error=0.05)
     add("--save", metavar="PATH", help="store a sketch of LEFT, to compare somewhere else")
     _flags.add_force(parser)
-    add(
-        "--key-bytes",
-        type=_flags.checked(_checks.integer, 1, 4096),
-        metavar="N",
-        help="let the stored sketch spell rows; a row must fit N bytes, with 3 more for each cell",
-    )
+    _flags.add_key_bytes(parser, "let the stored sketch spell rows, each within N bytes less 3 a cell")
     _flags.add_reading(parser)
     # Left unset, these are taken from a saved sketch, or else are Diff's defaults.
     for name in ("error", "confidence", "seed"):
