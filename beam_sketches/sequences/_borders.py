@@ -148,7 +148,7 @@ class _Side:
     def __init__(self, shares: list[Share], number: int) -> None:
         plan = shares[0].plan
         self._point, self.runs = plan.point, joined(share.piece for share in shares)
-        parts = [*self.runs, *(share.folded for share in shares if share.folded)]
+        parts: list[Piece | Folded] = [*self.runs, *(share.folded for share in shares if share.folded)]
         self._parts = sorted(parts, key=lambda part: part.at)
         self._plan, self._anchor = plan, _anchor(plan, number, shares[0].back)
 

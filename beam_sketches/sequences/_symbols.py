@@ -32,7 +32,7 @@ def codes_of(chunk: Any, seed: int) -> Codes:
         if chunk.dtype == np.uint8:
             return np.ascontiguousarray(chunk)
         if chunk.dtype.kind == "i" or (chunk.dtype.kind == "u" and chunk.itemsize < 8):
-            return narrowed(np.require(chunk, np.int64, "CA").view(np.uint64))
+            return narrowed(np.require(chunk, np.int64, ["C", "A"]).view(np.uint64))
     if isinstance(chunk, Set | Mapping) or not (
         isinstance(chunk, Iterable | Columns) or hasattr(chunk, "schema")
     ):

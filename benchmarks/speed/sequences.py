@@ -112,20 +112,22 @@ def _other_transforms() -> Iterator[Speed]:
     yield Speed("`FindPattern`, 20 bytes", "s", times["find"], "`ToList`, then `bytes.count`", times["count"])
     yield Speed("`CheckPeriod`", "s", times["check"], "`ToList`, then `==`", times["compare"])
 
-    length = LENGTH // 10
-    chunks = list(_chunks("random", length))
-    transforms = {
-        "`DistanceToPeriodicity(168)`": bs.DistanceToPeriodicity(168, input_batched=True),
-        "`DistanceToPeriodicity(1_000_000)`": bs.DistanceToPeriodicity(10**6, input_batched=True),
-        "`RankPeriods(range(2, 200))`": bs.RankPeriods(range(2, 200), input_batched=True),
-        **{
-            f"`SubstringMoment({k}, {span:_})`": bs.SubstringMoment(k, span, input_batched=True)
+    costs = [
+        ("DistanceToPeriodicity(168)", bs.DistanceToPeriodicity(168, input_batched=True), LENGTH),
+        (
+            "DistanceToPeriodicity(1_000_000)",
+            bs.DistanceToPeriodicity(10**6, input_batched=True),
+            LENGTH // 10,
+        ),
+        ("RankPeriods(range(2, 200))", bs.RankPeriods(range(2, 200), input_batched=True), LENGTH // 10),
+        *(
+            (f"SubstringMoment({k}, {span:_})", bs.SubstringMoment(k, span, input_batched=True), LENGTH)
             for k, span in [(0, 8), (0, 1000), (0, 100_000), (2, 1000)]
-        },
-    }
-    for name, transform in transforms.items():
-        spent = seconds({name: _job(chunks, transform)}, 1)[name]
-        yield Speed(f"{name}, {length:,} random bytes", "ns a symbol", spent * 1e9 / length)
+        ),
+    ]
+    for name, transform, length in costs:
+        spent = seconds({name: _job(list(_chunks("random", length)), transform)}, 1)[name]
+        yield Speed(f"`{name}`, {length:,} random bytes", "ns a symbol", spent * 1e9 / length)
 
     singles = [
         (position, position % 1009) for position in np.random.default_rng(0).permutation(10**6).tolist()

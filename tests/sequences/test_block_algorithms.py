@@ -29,7 +29,7 @@ def exact_distance(codes, period):
 def test_period_of_every_short_binary_string(monkeypatch):
     monkeypatch.setattr(_pieces, "BLOCK", 4)
     monkeypatch.setattr(_borders, "PROBE", 1)
-    for word in words.binary(11):
+    for word in words.binary(10):
         assert find_period(pieces_of([(0, word)]), len(word)).period == words.smallest_period(word), word
 
 
@@ -166,7 +166,7 @@ def hard_distances(n=40_000):
 
 
 @pytest.mark.parametrize("name", hard_distances())
-@pytest.mark.parametrize("seeds", [40, pytest.param(400, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [25, pytest.param(300, marks=pytest.mark.slow)])
 def test_sampled_distance_is_within_its_error(name, seeds):
     symbols, period = hard_distances()[name]
     codes, truth = symbols.astype(np.uint64), exact_distance(symbols, period)

@@ -128,20 +128,16 @@ def test_at_the_real_block_size_on_several_workers():
 
 @pytest.mark.parametrize("word", [[], ["x"]])
 def test_empty_and_one_symbol_sequences(word):
-    def build(pipeline):
-        pcoll = source(pipeline, list(enumerate(word)))
-        transforms = [
-            bs.FindPeriod.Globally(),
-            bs.CheckPeriod.Globally(3),
-            bs.FindPattern.Globally(["x"]),
-            bs.DistanceToPeriodicity.Globally(1),
-            bs.DistanceToPeriodicity.Globally(10**9),
-            bs.RankPeriods.Globally([1, 2]),
-            bs.SubstringMoment.Globally(0, 1),
-            bs.SubstringMoment.Globally(2, 2),
-        ]
-        return {number: pcoll | transform for number, transform in enumerate(transforms)}
-
+    transforms = [
+        bs.FindPeriod.Globally(),
+        bs.CheckPeriod.Globally(3),
+        bs.FindPattern.Globally(["x"]),
+        bs.DistanceToPeriodicity.Globally(1),
+        bs.DistanceToPeriodicity.Globally(10**9),
+        bs.RankPeriods.Globally([1, 2]),
+        bs.SubstringMoment.Globally(0, 1),
+        bs.SubstringMoment.Globally(2, 2),
+    ]
     n, zero = len(word), bs.Estimate(0, 0, 0, 1.0, True)
     expected = [
         [bs.Period(n, n, False)],
@@ -153,7 +149,7 @@ def test_empty_and_one_symbol_sequences(word):
         [(n, n, n, 1.0, True)],
         [zero],
     ]
-    assert list(run(build).values()) == expected
+    assert [apply(transform, list(enumerate(word))) for transform in transforms] == expected
 
 
 def test_containers_can_be_mixed_and_symbols_picked_from_records(tiny_blocks):

@@ -38,8 +38,10 @@ class Reader:
         hash(group)
         position = 0
         if not self.timed:
-            shape = "(start, chunk)" if inputs.input_batched else "(position, symbol)"
-            position, value = pair(value, f'without order="timestamp", a sequence is made of {shape} pairs')
+            if type(value) is not tuple or len(value) != 2:
+                shape = "(start, chunk)" if inputs.input_batched else "(position, symbol)"
+                pair(value, f'without order="timestamp", a sequence is made of {shape} pairs')
+            position, value = value
             if type(position) is not int or not 0 <= position < MAX_LENGTH:
                 position = _checks.integer("a position", position, 0, MAX_LENGTH - 1)
         if not inputs.input_batched:
