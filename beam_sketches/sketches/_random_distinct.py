@@ -111,8 +111,9 @@ class RandomDistinctSketch(Sketch, kind=9):
         return list(counts[:-1]), sum(counts), (ids[-2] + 1) / 2**64
 
     def _is_possible(self) -> bool:
-        whole = not _is_sample(self._log) or len(self._net(self._log)) == _RECORD.size * (self._watched() + 1)
-        return whole and super()._is_possible()
+        if not super()._is_possible():  # first, since netting adds the counts up
+            return False
+        return not _is_sample(self._log) or len(self._net(self._log)) == _RECORD.size * (self._watched() + 1)
 
     def _summary_of_state(self) -> str:
         self._settle()

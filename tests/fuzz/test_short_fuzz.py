@@ -1,3 +1,7 @@
+import pytest
+
+from beam_sketches import CorruptSketchError
+from beam_sketches.sketches import RandomDistinctSketch, from_bytes
 from tests.fuzz import stored_bytes
 
 
@@ -5,3 +9,11 @@ def test_damage_behind_the_checksum_is_refused_or_harmless():
     outcomes, faults = stored_bytes.fuzz(seed=0, more=lambda cases: cases < 600)
     assert not faults
     assert min(outcomes["opened"], outcomes["refused"]) > 50
+
+
+def test_a_sample_whose_weight_is_negative_is_refused():
+    sketch = RandomDistinctSketch()
+    sketch.update(range(1000))
+    data = sketch.to_bytes()[:-4]
+    with pytest.raises(CorruptSketchError, match="out of range"):
+        from_bytes(stored_bytes.sealed(data[:-1] + b"\x80"))
