@@ -11,7 +11,7 @@ import sys
 from importlib import import_module
 
 DRY_RUN = [
-    *("--runner=DataflowRunner", "--dry_run", "--no_auth", "--project=example", "--region=us-central1"),
+    *("--runner=DataflowRunner", "--dry_run=true", "--no_auth", "--project=example", "--region=us-central1"),
     *("--temp_location=gs://example/temp", "--job_name=example"),
 ]
 _HOST_OF = {

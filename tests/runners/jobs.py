@@ -119,8 +119,8 @@ def one_of_each(events, per_key, second_looks):
     }
 
 
-def every_transform(events, per_key):
-    return {name: out for job in JOBS.values() for name, out in job(events, per_key, True).items()}
+def every_transform(events, per_key, second_looks=True):
+    return {name: out for job in JOBS.values() for name, out in job(events, per_key, second_looks).items()}
 
 
 def results(job, shards, windowing, per_key, *flags, second_looks=True):

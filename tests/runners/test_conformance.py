@@ -26,7 +26,10 @@ from tests.runners.jobs import (
 )
 
 needs_streaming = pytest.mark.skipif(LOCAL, reason="the FnApiRunner runs only batch jobs")
-each_job = pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
+slow_if_local = [pytest.mark.slow] * LOCAL
+# The FnApiRunner starts new workers for each job, which costs more than a small job does.
+_jobs = {"all": jobs.every_transform} if LOCAL else JOBS
+each_job = pytest.mark.parametrize("job", _jobs.values(), ids=_jobs)
 each_mode = pytest.mark.parametrize(
     "streaming", [False, pytest.param(True, marks=needs_streaming)], ids=["batch", "streaming"]
 )
@@ -45,7 +48,7 @@ def assert_same(found, expected, subtests):
     ("windows", "per_key"),
     [
         pytest.param(GlobalWindows(), False, id="globally"),
-        pytest.param(SlidingWindows(20, 10), True, id="sliding", marks=pytest.mark.slow if LOCAL else ()),
+        pytest.param(SlidingWindows(20, 10), True, id="sliding", marks=slow_if_local),
     ],
 )
 def test_batch(job, windows, per_key, subtests):
@@ -75,7 +78,9 @@ def test_the_last_of_many_accumulating_panes_is_the_whole_window(family, subtest
 
 
 @each_mode
-@pytest.mark.parametrize("build", [jobs.every_kind_of_sketch, jobs.sequences_by_position])
+@pytest.mark.parametrize(
+    "build", [jobs.every_kind_of_sketch, pytest.param(jobs.sequences_by_position, marks=slow_if_local)]
+)
 def test_batched_input(build, streaming, subtests):
     shards = streamed_shards if streaming else bounded_shards
     found = outputs_of(lambda pipeline: build(shards(pipeline)), *FLAGS, *["--streaming"] * streaming)

@@ -10,7 +10,20 @@ from tests.streaming.cases import CASES, Event
 from tests.support.pipelines import run
 
 EVENTS = [Event(second + i / 8, "a", i % 3 + second % 2) for second in (1, 2, 11, 12) for i in range(5)]
-TRANSFORMS = [name for name in CASES if name != "SketchCombineFn"]
+# One for each way of checking an element. The rest are slow tests.
+QUICK = {
+    "CountDistinct weighted",
+    "JoinSize",
+    "MergeSketches",
+    "HeavyHitters",
+    "FindDuplicates",
+    "FindPeriod",
+}
+TRANSFORMS = [
+    pytest.param(name, marks=[] if name in QUICK else [pytest.mark.slow])
+    for name in CASES
+    if name != "SketchCombineFn"
+]
 
 
 def guarded(pipeline, name):
