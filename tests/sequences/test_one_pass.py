@@ -94,8 +94,9 @@ def test_the_container_does_not_matter(symbols):
     assert all(fingerprint(form) == single for form in forms)
 
 
-def test_matcher_on_every_short_binary_string():
-    for pattern in words.binary(5, 1):
+@pytest.mark.parametrize("size", [1, 2, 3, 4, pytest.param(5, marks=pytest.mark.slow)])
+def test_matcher_on_every_short_binary_string(size):
+    for pattern in words.binary(size, size):
         # Each shorter string is a prefix of one of these, and the matcher answers as it goes.
         def explore(matcher, word, pattern=pattern):
             state = pickle.dumps(matcher)
