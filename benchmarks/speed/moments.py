@@ -26,8 +26,8 @@ SKEWS = {"flat": 0, "Zipf 1.0": 1, "Zipf 1.5": 1.5}
 
 def run() -> Iterator[Any]:
     yield (
-        f"Pipelines run on the FnApiRunner, source included, on a list of {ELEMENTS:,} strings of which {MILLION:,} are "
-        "distinct. Updates take distinct integers. Count-min has 5 rows of 16,384, and UnivMon has ε = δ = 0.05. "
+        f"Pipelines run on the FnApiRunner, source included, on a list of {ELEMENTS:,} strings, half of them "
+        "repeats. Updates take distinct integers. Count-min has 5 rows of 16,384, and UnivMon has ε = δ = 0.05. "
         "In the skewed inputs the rarest key occurs once, so at Zipf 1.5 the commonest of a million occurs 10^9 "
         "times. Stored sizes are in powers of ten. A pipeline's memory is the peak resident size of its process."
     )

@@ -38,12 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--replace", action="store_true", help="draw independently, so that a value may come again")
     _flags.add_accuracy(parser, error=None)
     _flags.add_save(parser)
-    add(
-        "--key-bytes",
-        type=_flags.checked(_checks.integer, 1, 4096),
-        metavar="N",
-        help="let the stored sketch name its sample; every value must fit N bytes",
-    )
+    _flags.add_key_bytes(parser, "let the stored sketch name its sample; every value must fit N bytes")
     _flags.add_reading(parser)
 
 
