@@ -113,7 +113,8 @@ class RandomDistinctSketch(Sketch, kind=9):
     def _is_possible(self) -> bool:
         if not super()._is_possible():  # first, since netting adds the counts up
             return False
-        return not _is_sample(self._log) or len(self._net(self._log)) == _RECORD.size * (self._watched() + 1)
+        netted = self._net(self._log)
+        return not _is_sample(netted) or len(netted) == _RECORD.size * (self._watched() + 1)
 
     def _summary_of_state(self) -> str:
         self._settle()

@@ -17,3 +17,11 @@ def test_a_sample_whose_weight_is_negative_is_refused():
     data = sketch.to_bytes()[:-4]
     with pytest.raises(CorruptSketchError, match="out of range"):
         from_bytes(stored_bytes.sealed(data[:-1] + b"\x80"))
+
+
+def test_a_short_sample_is_refused_wherever_its_marker_stands():
+    sketch = RandomDistinctSketch()
+    sketch.update(range(3))
+    data = sketch.to_bytes()[:-4]
+    with pytest.raises(CorruptSketchError, match="out of range"):
+        from_bytes(stored_bytes.sealed(data[:-32] + b"\xff" * 8 + data[-24:]))
