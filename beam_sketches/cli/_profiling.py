@@ -59,7 +59,8 @@ def profile(
 
     found = dict(collected)
     exact_counts = dict(tops or ())
-    figures, stored = {}, {}
+    figures = {}
+    stored: dict[Any, bytes] = {}
     for name in names:
         column, packed = found.get(name) or combine.extract_output(empty)
         figures[name] = column.with_top(exact_counts.get(name, {}).items(), top)

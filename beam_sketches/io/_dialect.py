@@ -68,7 +68,7 @@ def _merit(layout: Layout) -> tuple[float, int]:
 def _layout(head: bytes, delimiter: str, options: Options) -> Layout:
     separator = delimiter.encode()
     quoted = re.compile(rb'(?:^|(?<=%s)) ?"(?:[^"]++|"")*+"' % re.escape(separator))
-    rows = []
+    rows: list[Row] = []
     quotes = Quotes(head, delimiter if options.quotes else None)
     for offset, text in quotes.rows():
         if rows and offset + len(text) == len(head) and quotes.unclosed() is not None:
