@@ -33,13 +33,13 @@ def stream():
     events = test_stream.TestStream().advance_watermark_to(0)
     events.add_elements(burst(1, [1, 2, 1, 2, 3, 2, 1, 4])).add_elements(burst(8, [1, 5, 6, 5]))
     events.advance_processing_time(2)
-    events.add_elements(
-        burst(4.25, [1, 2, 7, 7, 7, 8]) + burst(16, [1, 1, 9, 2, 9, 3])
-    ).advance_processing_time(2)
+    # This runner holds a bundle back until all its windows' side inputs are ready, so these go apart.
+    events.add_elements(burst(4.25, [1, 2, 7, 7, 7, 8])).add_elements(burst(16, [1, 1, 9, 2, 9, 3]))
+    events.advance_processing_time(2)
     events.add_elements(burst(9, [3, 2, 3, 9]))
     # Small steps let every pass of a transform finish, so that the last burst is late for them all.
     for step in range(6):
-        events.advance_watermark_to(14 + step / 8)
+        events.advance_watermark_to(15 + step / 8)
     return events.add_elements(burst(3.25, [1, 2, 10, 11, 10, 2])).advance_watermark_to_infinity()
 
 
