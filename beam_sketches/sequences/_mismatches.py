@@ -23,7 +23,6 @@ from ._strata import Strata
 from ._tallies import Tally, letters_of, phases_of
 
 _SLICE = 2**16
-_ROUNDS = 6
 # The share of `error` that goes to sampling. The rest is for the counters of the second pass.
 _SAMPLING = 0.8
 # A ring's mismatches vary by at most this times their mean, as the runs of a shuffled two-letter word do.
@@ -158,10 +157,12 @@ def _seats(turns: np.ndarray, sizes: np.ndarray, bits: int, salts: np.ndarray, s
     """A permutation of each phase's turns: a Feistel network, applied again until it lands below the size."""
     seats, waiting = turns.copy(), np.flatnonzero(sizes > 3)  # up to three sit next to each other anyhow
     low_bits = bits // 2
+    # Two rounds leave a pair of turns correlated by 2^-low_bits, so small rings take more.
+    rounds = 2 * max(math.ceil(12 / low_bits), 3)
     while len(waiting):
         current, salt = seats[waiting].view(np.uint64), salts[waiting]
         low, high = current & 2**low_bits - 1, current >> low_bits
-        for stream in range(2, 2 + _ROUNDS, 2):
+        for stream in range(2, 2 + rounds, 2):
             high ^= _hashed(low + salt, seed, stream) >> 64 - (bits - low_bits)
             low ^= _hashed(high + salt, seed, stream + 1) >> 64 - low_bits
         seats[waiting] = landed = (high << low_bits | low).view(np.int64)

@@ -221,3 +221,11 @@ def test_fingerprints_that_remember_earlier_symbols_fail_that_check(monkeypatch)
     monkeypatch.setattr(Point, "between", lambda self, earlier, later, length: later)
     with pytest.raises(AssertionError, match="failed"):
         check_substring_moment(0, 15)
+
+
+def test_small_rings_are_seated_uniformly():
+    phases = 50_000
+    salts = _mismatches._hashed(np.tile(np.arange(phases), 4), 1, 0)
+    seats = _mismatches._seats(np.repeat(np.arange(4), phases), np.full(4 * phases, 4), 4, salts, 1)
+    first, second, _, _ = seats.reshape(4, phases)
+    assert_unbiased((first - second) % 4 == 2, 1 / 3)
