@@ -41,6 +41,16 @@ class SketchCoder(beam.coders.Coder):
 class RecordCoder(beam.coders.Coder):
     """Records hold users' keys, of types that Beam's deterministic coder refuses."""
 
+    def __init__(self, kind: type) -> None:
+        self._kind = kind
+
+    @classmethod
+    def from_type_hint(cls, kind: type, _: Any) -> "RecordCoder":
+        return cls(kind)
+
+    def to_type_hint(self) -> type:
+        return self._kind
+
     def encode(self, record: Any) -> bytes:
         stream = io.BytesIO()
         pickler = pickle.Pickler(stream, protocol=5)
