@@ -37,7 +37,7 @@ def read_or_die(index, folder):
 
 
 def beats(pipeline):
-    """Flink's own source, as one written in Python loses its hold on the watermark in a restore."""
+    """Flink's own source, as Flink drops what a splittable DoFn in Python reads after a restore."""
     stream = pipeline | FlinkStreamingImpulseSource().set_interval_ms(500).set_message_count(160)
     stream.is_bounded = False
     return stream
@@ -87,12 +87,13 @@ def test_streaming_resumes_from_a_checkpoint(tmp_path, subtests):
     assert_recovered(found, tmp_path, subtests)
 
 
-def test_flink_cannot_checkpoint_any_side_input():
+def test_flink_cannot_checkpoint_a_windowed_side_input():
     """The limit that docs/runners.md states, with nothing of ours in the job. This fails once Beam mends it."""
 
     def build(pipeline):
-        side = beam.pvalue.AsList(pipeline | beam.Impulse() | beam.Map(lambda _: (0, 0)))
-        return beats(pipeline) | beam.Map(lambda beat, pairs: beat, side)
+        pairs = bounded_shards(pipeline) | WINDOWS | beam.Map(lambda index: (index, index))
+        totals = beam.pvalue.AsDict(pairs | beam.CombinePerKey(sum))
+        return pairs | beam.Map(lambda pair, totals: totals[pair[0]], totals)
 
-    with pytest.raises(RuntimeError, match=r"cannot be cast to class .*WindowedValue"):
-        run(build, *FLAGS, *CHECKPOINTS)
+    with pytest.raises(RuntimeError, match=r"ClassCastException.*WindowedValue"):
+        run(build, *FLAGS, *CHECKPOINTS, "--shutdown_sources_after_idle_ms=15000")
