@@ -63,7 +63,9 @@ def test_pickled_transforms_give_the_same_answers(subtests):
             )
 
 
-@pytest.mark.parametrize("per_key", [False, True], ids=["globally", "per key"])
+@pytest.mark.parametrize(
+    "per_key", [pytest.param(False, marks=pytest.mark.slow), True], ids=["globally", "per key"]
+)
 def test_the_portable_proto_round_trips_with_deterministic_keys(per_key):
     pipeline = graph(per_key)
     proto = pipeline.to_runner_api()

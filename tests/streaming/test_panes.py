@@ -63,7 +63,7 @@ WINDOWINGS = {
     ),
 }
 ONE_ANSWER = {"fixed", "sliding", "fixed earliest"}
-QUICK = {"sliding", "sessions accumulating", "fixed discarding"}
+QUICK = {"sliding", "sessions accumulating"}
 
 
 def takes(case, windowing):
