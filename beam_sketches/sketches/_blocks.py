@@ -34,6 +34,13 @@ class Block:
         """Whether values read from stored bytes are possible."""
         return True
 
+    def stored(self, values: np.ndarray) -> np.ndarray:
+        """The values in a form that compresses better, which `restored` undoes."""
+        return values
+
+    def restored(self, values: np.ndarray) -> np.ndarray:
+        return values
+
     @property
     def nbytes(self) -> int:
         return self.size * np.dtype(self.dtype(0)).itemsize

@@ -82,7 +82,7 @@ def pack(
     for number, values in used:
         by_bit = tight and isinstance(layout[number], Ranks)
         parts.append(_BLOCK.pack(number, values.size, _BIT_PLANES if by_bit else _BYTE_PLANES))
-        parts.append(pack_bits(values) if by_bit else pack_bytes(values))
+        parts.append(pack_bits(values) if by_bit else pack_bytes(layout[number].stored(values)))
     data = b"".join(parts)
     return data + crc32(data).to_bytes(4, "little")
 
@@ -115,7 +115,7 @@ def unpack(
         by_bit = code == _BIT_PLANES and isinstance(block, Ranks)
         require(by_bit or code == _BYTE_PLANES, "a block has no known code")
         values = unpack_bits(cursor, size) if by_bit else unpack_bytes(cursor, size, block.dtype(0))
-        counters[number] = values.reshape(block.shape)
+        counters[number] = block.restored(values.reshape(block.shape))
         require(block.holds(counters[number]), "a counter is out of range")
     require(cursor.done, "it has bytes left over")
     return log, counters or None

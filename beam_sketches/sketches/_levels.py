@@ -31,6 +31,21 @@ CERTAIN = 1.7
 _MASKING = 0.9
 
 
+class _Buckets(Integers):
+    """A key moves all the counters of its bucket by the same amount, so only the first needs its lowest bit."""
+
+    def stored(self, values: np.ndarray) -> np.ndarray:
+        halves = values >> 1
+        halves[..., 0] = values[..., 0]
+        return halves
+
+    def restored(self, values: np.ndarray) -> np.ndarray:
+        whole = np.left_shift(values, 1, dtype=np.int64 if self.peak(values) >= 2**30 else values.dtype)
+        whole |= values[..., :1] & 1
+        whole[..., 0] = values[..., 0]
+        return whole
+
+
 class Shape(NamedTuple):
     """`width` buckets to a row. The first `splits - 1` levels have 1 / `splits` of the keys each; the rest halve."""
 
@@ -102,7 +117,7 @@ class LevelSketch(LinearSketch):
                 f"{given} needs {self._full_bytes() / 2**30:.3g} GiB of counters; the limit is 4 GiB"
             )
         width, splits = self._shape()
-        level = Integers(1 + self._label_words(), ROWS * width, LANES)
+        level = _Buckets(1 + self._label_words(), ROWS * width, LANES)
         return {**super()._layout(), **{FIRST_BLOCK + number: level for number in range(splits + DEPTH)}}
 
     def _scatter(self, records: Words) -> None:

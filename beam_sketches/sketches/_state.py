@@ -100,12 +100,12 @@ class State:
             head = self._plan.table_bytes // (4 * self._plan.width)
             self._append(records[:head].tobytes())
             records = records[head:]
-        if self._blocks is not None and records.nbytes >= _FIRST_LOG_BYTES:
-            self._scatter(records)
-        elif records.nbytes > _BUFFER_BYTES:  # netted where they lie, since few may be left to copy
-            self._append(net_records(np.ascontiguousarray(records).data, self._plan.width))
-        else:
+        if records.nbytes <= _BUFFER_BYTES:
             self._append(records.tobytes())
+        elif self._blocks is not None:
+            self._scatter(records)
+        else:  # netted where they lie, since few may be left to copy
+            self._append(net_records(np.ascontiguousarray(records).data, self._plan.width))
 
     def _change(self, mass: int, change: Callable[[Self], None]) -> None:
         """Makes a change that moves no count by more than `mass`, unless that would overflow one."""

@@ -24,29 +24,35 @@ class BuildSketch(Aggregation):
 
 
 class MergeSketches(Aggregation):
-    """Adds up sketches of one kind, or their bytes. No input gives no output."""
+    """Adds up sketches of one kind, or their bytes. No input gives no output.
 
-    def __init__(self) -> None:
-        super().__init__(None, {})
+    With a `prototype`, a sketch unlike it is refused where it is read, so that dead letters can take it.
+    """
+
+    def __init__(self, prototype: Sketch | None = None) -> None:
+        super().__init__(None if prototype is None else blank_like(prototype), {})
 
     def _checker(self) -> Check:
-        return partial(_opened, inputs=self._inputs)
+        return partial(_opened, inputs=self._inputs, prototype=self._prototype)
 
     def _aggregate(self, pcoll: Any) -> Any:
         element_type = keyed(group_type(pcoll, self._inputs), Sketch)
-        sketches = pcoll | "Open" >> beam.Map(_opened, self._inputs).with_output_types(element_type)
+        opening = beam.Map(_opened, self._inputs, self._prototype).with_output_types(element_type)
+        sketches = pcoll | "Open" >> opening
         merged = combine_groups(sketches, MergeFn(), Sketch, "Merge")
         # A discarding trigger can fire a pane with nothing in it.
         return self._ungroup(merged | "DropEmpty" >> beam.Filter(_has_sketch))
 
 
-def _opened(element: Any, inputs: Inputs) -> tuple[Any, Sketch]:
+def _opened(element: Any, inputs: Inputs, prototype: Sketch | None) -> tuple[Any, Sketch]:
     group, sketch = inputs.split(element)
-    if isinstance(sketch, Sketch):
-        return group, sketch
-    if not isinstance(sketch, bytes | bytearray | memoryview):
+    if isinstance(sketch, bytes | bytearray | memoryview):
+        sketch = Sketch.from_bytes(sketch)
+    elif not isinstance(sketch, Sketch):
         raise TypeError(f"MergeSketches takes sketches or their bytes, not {type(sketch).__name__}")
-    return group, Sketch.from_bytes(sketch)
+    if prototype is not None:
+        prototype._require_like(sketch)
+    return group, sketch
 
 
 def _has_sketch(element: tuple[Any, Any]) -> bool:

@@ -80,7 +80,7 @@ def assert_as_promised(counts, seeds):
         assert_covers(estimates, truth)
         assert_within(estimates, truth, 0.05)
         assert_rare(sum(e.upper - e.lower > 0.2 * truth for e in estimates), seeds, 0.05)
-    assert len(sketch.to_bytes()) <= 4 * 2**20
+    assert len(sketch.to_bytes()) <= 4 * 10**6
     assert sum(block.nbytes for block in sketch._counters().values()) <= 64 * 10**6
 
 
@@ -159,6 +159,14 @@ def test_results_beyond_a_float_are_ints():
         assert type(upper) is int and lower <= truth <= upper and truth // 2 < value < 2 * truth
         assert 0 < sketch.norm(10**6).lower <= sketch.norm(10**6).upper < 2 * N
     assert type(skewed().norm(0.001).value) is int
+
+
+@pytest.mark.parametrize("count", [2**30 - 1, 2**30 + 1, 2**31 - 1, 2**31 + 1, -(2**32) + 1, 2**59 + 1])
+def test_counters_that_are_stored_halved_come_back_whole(count):
+    sketch = skewed().copy()
+    sketch.add(-1, count)
+    assert from_bytes(sketch.to_bytes()) - skewed() == sketch - skewed()
+    assert (from_bytes(sketch.to_bytes()) - skewed()).heavy_hitters(1) == [(-1, count)]
 
 
 def test_one_decode_serves_every_query_until_the_sketch_changes():

@@ -214,6 +214,17 @@ def test_sketches_and_their_bytes_merge():
     assert [part.to_bytes() for part in parts] == before
 
 
+def test_a_prototype_lets_dead_letters_take_an_unlike_sketch():
+    good, unlike = sketch_of(range(3000)), CountSketch(0.1, seed=1)
+
+    def build(pipeline):
+        merge = bs.MergeSketches.Globally(CountSketch(0.1)).with_exception_handling()
+        merged, bad = pipeline | beam.Create([good, unlike.to_bytes(), good]) | merge
+        return {"merged": merged, "bad": bad | beam.Map(lambda letter: (letter[0], "seed" in letter[1][1]))}
+
+    assert run(build) == {"merged": [good + good], "bad": [(unlike.to_bytes(), True)]}
+
+
 def test_the_combine_fn_keeps_beams_contract():
     combine = bs.SketchCombineFn(sketch_of(["ignored"]), weighted=True)
     coder = combine.get_accumulator_coder()
