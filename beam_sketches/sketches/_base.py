@@ -19,9 +19,7 @@ from ..errors import CorruptSketchError, IncompatibleSketchError
 from . import _format
 from ._compression import require
 from ._plan import Plan
-from ._state import EXACT_LIMIT as EXACT_LIMIT
 from ._state import State
-from ._state import negated as negated
 
 _KINDS: dict[int, type["Sketch"]] = {}
 _PLANS: dict[bytes, Plan] = {}

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks
 from .._kernels.counters import scatter_signed, signed_places
 from .._kernels.dispatch import Words
 from .._keys import identify_one
@@ -15,6 +14,7 @@ from ..results import Estimate, _exactly
 from ._blocks import Block, Integers
 from ._linear import FIRST_BLOCK, FIRST_STREAM, LinearSketch, counts_of
 from ._occupancy import normal_quantile
+from ._sized import SizedByError
 
 _ROWS = 5
 # A row's error is taken for normal when its excess kurtosis is below this.
@@ -28,25 +28,10 @@ class _Summary(NamedTuple):
     smooth: bool
 
 
-class CountSketch(LinearSketch, kind=3):
+class CountSketch(SizedByError, LinearSketch, kind=3):
     """Estimates F_2 to within `error` at `confidence`, and inner products and single counts."""
 
     __slots__ = ()
-    error: float
-    confidence: float
-
-    def __init__(
-        self,
-        error: float = 0.02,
-        *,
-        confidence: float = _checks.DEFAULT_CONFIDENCE,
-        seed: int = _checks.DEFAULT_SEED,
-    ) -> None:
-        super().__init__(
-            error=_checks.fraction("error", error),
-            confidence=_checks.confidence(confidence),
-            seed=_checks.seed(seed),
-        )
 
     def _layout(self) -> Mapping[int, Block]:
         buckets = math.ceil(2 * min(_deviations(self.confidence, smooth=False) / self.error, 1e9) ** 2)
@@ -147,6 +132,5 @@ def _median(values: list[int]) -> int:
 def _outward(lower: int, upper: int) -> tuple[float, float]:
     """The bounds as floats that still enclose them."""
     low, high = float(lower), float(upper)
-    return math.nextafter(low, -math.inf) if low > lower else low, math.nextafter(
-        high, math.inf
-    ) if high < upper else high
+    low = math.nextafter(low, -math.inf) if low > lower else low
+    return low, math.nextafter(high, math.inf) if high < upper else high

@@ -8,31 +8,17 @@ from .. import _checks
 from .._kernels.counters import scatter_coupons
 from .._kernels.dispatch import Words
 from ..results import Estimate, _exactly
-from ._base import EXACT_LIMIT, Sketch
 from ._blocks import Block, Ranks
 from ._datasketches import hll_bytes
 from ._occupancy import cells_for, estimate_keys
+from ._sized import SizedByError
+from ._state import EXACT_LIMIT
 
 
-class DistinctSketch(Sketch, kind=1):
+class DistinctSketch(SizedByError, kind=1):
     """Counts distinct keys to within `error` at `confidence`. It cannot take deletes."""
 
     __slots__ = ()
-    error: float
-    confidence: float
-
-    def __init__(
-        self,
-        error: float = 0.02,
-        *,
-        confidence: float = _checks.DEFAULT_CONFIDENCE,
-        seed: int = _checks.DEFAULT_SEED,
-    ) -> None:
-        super().__init__(
-            error=_checks.fraction("error", error),
-            confidence=_checks.confidence(confidence),
-            seed=_checks.seed(seed),
-        )
 
     def _registers(self) -> int:
         return 1 << (cells_for(self.error, self.confidence) - 1).bit_length()

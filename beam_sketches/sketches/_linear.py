@@ -14,9 +14,10 @@ from .._kernels.mixing import bucket_of, draw
 from .._keys.naming import MAX_KEY_BYTES, keys_behind
 from .._keys.weights import COUNT_LIMIT
 from ..results import KeyCount
-from ._base import Sketch, negated
+from ._base import Sketch
 from ._blocks import Block, Integers, Residues
 from ._format import Counters
+from ._state import negated
 
 # The recovery table is blocks 0 and 1 and draws from streams 0 to 7. A subclass numbers its own from here.
 FIRST_BLOCK = 2

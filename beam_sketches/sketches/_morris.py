@@ -7,13 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from .. import _checks
 from .._kernels.dispatch import Words
 from ..results import Estimate, _exactly
-from ._base import EXACT_LIMIT, Sketch
 from ._blocks import Block, Integers
 from ._linear import counts_of
 from ._occupancy import normal_quantile
+from ._sized import SizedByError
+from ._state import EXACT_LIMIT
 
 # Not seeded: workers that flipped the same coins would all err the same way.
 _coins: random.Random = random.SystemRandom()
@@ -47,26 +47,11 @@ class _Register(Integers):
         values[0] = doublings * self.steps + step
 
 
-class ApproximateCounter(Sketch, kind=8):
+class ApproximateCounter(SizedByError, kind=8):
     """Estimates the sum of the weights, which must not be negative. Keys are checked but play no part."""
 
     __slots__ = ()
     _counted = True
-    error: float
-    confidence: float
-
-    def __init__(
-        self,
-        error: float = 0.02,
-        *,
-        confidence: float = _checks.DEFAULT_CONFIDENCE,
-        seed: int = _checks.DEFAULT_SEED,
-    ) -> None:
-        super().__init__(
-            error=_checks.fraction("error", error),
-            confidence=_checks.confidence(confidence),
-            seed=_checks.seed(seed),
-        )
 
     def _register(self) -> _Register:
         # However the additions and merges are arranged, the variance stays below n^2 / (2 steps).

@@ -5,37 +5,22 @@ from functools import cache
 
 import numpy as np
 
-from .. import _checks
 from .._kernels.counters import scatter_residues
 from .._kernels.dispatch import Words
 from ..results import Estimate, _exactly
 from ._blocks import Block, Residues
 from ._linear import FIRST_BLOCK, FIRST_STREAM, LinearSketch
 from ._occupancy import cells_for, estimate_keys
+from ._sized import SizedByError
 
 # Levels are laid out for 2^44 keys.
 _KEY_BITS = 44
 
 
-class NetDistinctSketch(LinearSketch, kind=2):
+class NetDistinctSketch(SizedByError, LinearSketch, kind=2):
     """Counts the keys whose net count is not zero, to within `error` at `confidence`."""
 
     __slots__ = ()
-    error: float
-    confidence: float
-
-    def __init__(
-        self,
-        error: float = 0.02,
-        *,
-        confidence: float = _checks.DEFAULT_CONFIDENCE,
-        seed: int = _checks.DEFAULT_SEED,
-    ) -> None:
-        super().__init__(
-            error=_checks.fraction("error", error),
-            confidence=_checks.confidence(confidence),
-            seed=_checks.seed(seed),
-        )
 
     def _layout(self) -> Mapping[int, Block]:
         buckets = cells_for(self.error, self.confidence)

@@ -11,9 +11,10 @@ from statistics import NormalDist
 
 from .. import _checks
 from ..results import Estimate, _exactly
-from ._base import EXACT_LIMIT, Sketch
+from ._base import Sketch
 from ._blocks import Block
 from ._occupancy import normal_quantile
+from ._state import EXACT_LIMIT
 
 _RECORD = struct.Struct("<Qq")
 # The last record holds the weight of all the keys that are not watched.

@@ -16,8 +16,6 @@ from uuid import UUID
 
 import apache_beam as beam
 import numpy as np
-from apache_beam.transforms.window import GlobalWindow
-from apache_beam.utils.windowed_value import WindowedValue
 
 from .._kernels.dispatch import Words
 from .._keys import Batch, identify
@@ -30,6 +28,7 @@ from ._chunk import Chunk, pickled
 from ._dead_letters import Check
 from ._inputs import Inputs
 from ._partials import group_type, keyed, may_preaggregate
+from ._window_ends import at_end_of
 
 _FIRST_ROWS, _MOST_ROWS, _MOST_BYTES = 64, 16_384, 8 * 2**20
 _IMMUTABLE = frozenset(
@@ -150,8 +149,7 @@ class _Chunker(beam.DoFn):
                 if not number:  # rows may be of any width
                     sample = items[:: 1 + len(items) // 8]
                     self._limit = min(1 + _MOST_BYTES * len(sample) // len(pickled(sample)), _MOST_ROWS)
-                window = window or GlobalWindow()
-                yield WindowedValue((group, chunk), window.max_timestamp(), (window,))
+                yield at_end_of(window, (group, chunk))
 
 
 class _EachElement(_Chunker):

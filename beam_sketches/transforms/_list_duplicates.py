@@ -9,7 +9,6 @@ from typing import Any, Unpack
 import apache_beam as beam
 import numpy as np
 from apache_beam.typehints.typehints import coerce_to_kv_type
-from apache_beam.utils.windowed_value import WindowedValue
 
 from .. import _checks
 from .._kernels.dispatch import Words
@@ -26,6 +25,7 @@ from ._metrics import ELEMENTS
 from ._partials import combine_groups, keyed
 from ._second_look import require_second_look
 from ._side_inputs import side_input
+from ._window_ends import at_end_of
 
 # The more ids a run has, the closer they lie and the fewer bits each takes.
 _BUFFER_BYTES = 32 * 2**20
@@ -105,7 +105,7 @@ class _Runs(beam.DoFn):
         self.start_bundle()
         for (window, length), parts in waiting.items():
             for run in SeenTwice(length).runs(np.frombuffer(b"".join(parts), np.uint64)):
-                yield WindowedValue(run, window.max_timestamp(), (window,))
+                yield at_end_of(window, run)
 
 
 def _twice(partition: tuple[int, bytes], length: int) -> bytes:

@@ -6,18 +6,17 @@ in a DoFn is quicker, works on every runner, and makes fan-out needless: a hot k
 
 import warnings
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 from typing import Any
 
 import apache_beam as beam
-from apache_beam.transforms.window import GlobalWindow, TimestampCombiner
+from apache_beam.transforms.window import TimestampCombiner
 from apache_beam.typehints import typehints
-from apache_beam.utils.windowed_value import WindowedValue
 
 from ..sketches import Sketch
 from ._combine import MergeFn
 from ._inputs import Inputs, pair
 from ._metrics import ELEMENTS
+from ._window_ends import at_end_of
 
 _MAX_OPEN_SKETCHES = 20_000
 _BUFFERED = 4096
@@ -141,7 +140,7 @@ class _Sketcher(beam.DoFn):
             yield self._emit(*self._open.popitem())
 
     def _emit(self, group: Any, sketch: Sketch) -> Any:
-        return _END_OF_TIME.with_value((group, sketch))
+        return at_end_of(None, (group, sketch))
 
     def _take(self, element: Any, sketch_of: Callable[[Any], Sketch]) -> None:
         inputs = self._inputs
@@ -174,7 +173,7 @@ class _EachWindow(_Sketcher):
 
     def _emit(self, place: Any, sketch: Sketch) -> Any:
         window, group = place
-        return _end_of(window).with_value((group, sketch))
+        return at_end_of(window, (group, sketch))
 
 
 class _GlobalWindow(_Sketcher):
@@ -212,12 +211,3 @@ class _PlainItems(_Sketcher):
         self._open[None].update(self._buffer)
         self._items += len(self._buffer)
         self._buffer = []
-
-
-# Working out a window's end costs more than sketching a few items.
-@lru_cache(maxsize=256)
-def _end_of(window: Any) -> WindowedValue:
-    return WindowedValue(None, window.max_timestamp(), (window,))
-
-
-_END_OF_TIME = _end_of(GlobalWindow())

@@ -28,10 +28,16 @@ CATALOGUE = [
     Entry("net_distinct", _of(sketches.NetDistinctSketch, error=0.15), lambda s: s.estimate()),
     Entry("count", _of(sketches.CountSketch, error=0.2), lambda s: (s.second_moment(), s.count(1))),
     Entry("recovery", _of(sketches.RecoverySketch, capacity=100), lambda s: repr(s.recover())),
-    Entry("recovery_named", _of(sketches.RecoverySketch, capacity=100, key_bytes=64), lambda s: repr(s.recover())),
+    Entry(
+        "recovery_named",
+        _of(sketches.RecoverySketch, capacity=100, key_bytes=64),
+        lambda s: repr(s.recover()),
+    ),
     Entry("approximate_counter", _of(sketches.ApproximateCounter, error=0.1), lambda s: s.estimate(), False),
     Entry("random_distinct", _of(sketches.RandomDistinctSketch), lambda s: (s.looks_uniform(), s.estimate())),
-    Entry("moment", _of(sketches.MomentSketch, error=0.3), lambda s: (s.moment(3), s.entropy(), s.max_count())),
+    Entry(
+        "moment", _of(sketches.MomentSketch, error=0.3), lambda s: (s.moment(3), s.entropy(), s.max_count())
+    ),
     Entry("sampler", _of(sketches.LpSampler, p=1, size=3), lambda s: repr(s.sample())),
     Entry("sampler_named", _of(sketches.LpSampler, p=0, key_bytes=64), lambda s: repr(s.sample())),
     Entry("difference", _of(sketches._difference._DifferenceSketch, capacity=9), lambda s: s._difference()),

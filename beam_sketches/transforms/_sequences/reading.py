@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import apache_beam as beam
 import numpy as np
-from apache_beam.transforms.window import GlobalWindow
-from apache_beam.utils.windowed_value import WindowedValue
 
 from ... import _checks
 from ..._kernels.fingerprints import Codes
@@ -18,6 +16,7 @@ from ...sequences._symbols import code_of, codes_of, narrowed, refuse_foreign
 from .._inputs import Inputs, pair
 from .._metrics import ELEMENTS
 from .._partials import keyed
+from .._window_ends import at_end_of
 from . import coder  # noqa: F401
 
 _BUFFERED = 2**18
@@ -113,7 +112,9 @@ class _Read(beam.DoFn):
         self.start_bundle()
         for (window, group), buffer in buffers.items():
             runs = buffer.runs()
-            yield _in(window, group, runs if reader.timed else piece_of(runs.spread(runs.places), runs.codes))
+            yield at_end_of(
+                window, (group, runs if reader.timed else piece_of(runs.spread(runs.places), runs.codes))
+            )
 
     def _take(self, element: Any, window: Any, micros: int | None = None) -> Iterable[Any] | None:
         group, place, codes = self._reader.read(element)
@@ -122,7 +123,9 @@ class _Read(beam.DoFn):
             self._count(len(codes))
             # Downstream steps then never hold arrays of more than a block.
             starts = range(0, len(codes), _pieces.BLOCK)
-            return [_in(window, group, Piece(place + i, codes[i : i + _pieces.BLOCK])) for i in starts]
+            return [
+                at_end_of(window, (group, Piece(place + i, codes[i : i + _pieces.BLOCK]))) for i in starts
+            ]
         buffer = self._buffers.get((window, group)) or self._buffers.setdefault((window, group), _Buffer())
         buffer.places.append(place if micros is None else micros)
         if single:
@@ -158,8 +161,3 @@ def read(pcoll: Any, reader: Reader, group: Any, label: str, counted: bool) -> A
     kind: Any = _ReadGlobal if pcoll.windowing.is_default() and not reader.timed else _ReadWindowed
     parts = keyed(group, Any if reader.timed else Piece)
     return pcoll | label >> beam.ParDo(kind(reader, counted)).with_output_types(parts)
-
-
-def _in(window: Any, group: Any, part: Any) -> WindowedValue:
-    window = GlobalWindow() if window is None else window
-    return WindowedValue((group, part), window.max_timestamp(), (window,))
