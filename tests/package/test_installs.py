@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tomllib
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -35,6 +36,15 @@ def clone(tmp_path_factory):
     call("git", "clone", ROOT, ".", cwd=folder)
     call(sys.executable, "-m", "build", cwd=folder)
     return folder
+
+
+def test_the_manuals_command_builds_a_wheel_with_kernels(tmp_path):
+    call("git", "clone", ROOT, ".", cwd=tmp_path)
+    command = re.search(r"^pip wheel .*", (ROOT / "docs/runners.md").read_text(), re.MULTILINE)[0]
+    call(sys.executable, "-m", *command.split(), cwd=tmp_path)
+    with zipfile.ZipFile(next(tmp_path.glob("dist/*-cp311-abi3-*.whl"))) as wheel:
+        built = [name for name in wheel.namelist() if name.endswith(".abi3.so")]
+    assert len(built) == len(list(ROOT.glob("beam_sketches/_kernels/*.c")))
 
 
 def install(folder, *requirements, **environment):
