@@ -14,6 +14,8 @@ from ._occupancy import cells_for, estimate_keys
 from ._sized import SizedByError
 from ._state import EXACT_LIMIT
 
+_BITS_OF_BYTE = np.arange(256)[:, None] >> np.arange(8) & 1
+
 
 class DistinctSketch(SizedByError, kind=1):
     """Counts distinct keys to within `error` at `confidence`. It cannot take deletes."""
@@ -39,9 +41,10 @@ class DistinctSketch(SizedByError, kind=1):
         if table is not None:
             return _exactly(len(table) // 8)
         bitmaps = self._read(self._counters(), 0)
-        ranks = int(np.bitwise_or.reduce(bitmaps)).bit_length()
-        occupied = [np.count_nonzero(bitmaps & np.uint64(1 << rank)) for rank in range(ranks)]
-        return estimate_keys([*map(int, occupied), *[0] * (64 - ranks)], len(bitmaps), self.confidence)
+        octets, occupied = bitmaps.astype("<u8", copy=False).view(np.uint8), np.zeros((8, 8), np.int64)
+        for octet in range((int(bitmaps.max()).bit_length() + 7) // 8):
+            occupied[octet] = np.bincount(octets[octet::8], minlength=256) @ _BITS_OF_BYTE
+        return estimate_keys(occupied.reshape(-1), len(bitmaps), self.confidence)
 
     def to_datasketches(self) -> bytes:
         """Bytes for `datasketches.hll_sketch.deserialize`, to union with its sketches of ints or strings."""

@@ -2,14 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from statistics import NormalDist
+
+import numpy as np
 
 from ..results import Estimate
 
 # The relative standard error times the square root of a level's cells: sqrt(6 ln 2) / pi, the Cramer-Rao bound.
 _SPREAD = 0.6492
+# At this many keys a cell none is vacant, and the exponential still fits a float.
+_FULL_LOAD = 700
 
 
+@lru_cache(maxsize=64)
 def normal_quantile(confidence: float) -> float:
     """How many standard deviations either side of the mean hold `confidence`."""
     return NormalDist().inv_cdf((1 + confidence) / 2)
@@ -20,19 +26,19 @@ def cells_for(error: float, confidence: float) -> int:
     return max(64, math.ceil(min(normal_quantile(confidence) * _SPREAD / error, 1e9) ** 2))
 
 
-def estimate_keys(occupied: Sequence[int], cells: int, confidence: float) -> Estimate:
+def estimate_keys(occupied: Sequence[int] | np.ndarray, cells: int, confidence: float) -> Estimate:
     """The maximum-likelihood count, less its first-order bias, from the occupied cells of each level."""
-    rates = [2.0 ** -min(level + 1, len(occupied) - 1) / cells for level in range(len(occupied))]
-    vacancy = sum((cells - count) * rate for count, rate in zip(occupied, rates, strict=True))
-    hits = [(count, rate) for count, rate in zip(occupied, rates, strict=True) if count]
-    least = sum(occupied)
-    if not hits:
+    rates, counts = _rates(len(occupied), cells), np.asarray(occupied)
+    least = int(counts.sum())
+    if not least:
         return Estimate(0.0, 0.0, 0.0, confidence, False)
-    keys = _most_likely(hits, vacancy or rates[-1] / 2)
+    vacancy, hit = float((cells - counts) @ rates), counts > 0
+    hits = list(zip(counts[hit].tolist(), rates[hit].tolist(), strict=True))
+    keys = _most_likely(hits, vacancy or float(rates[-1]) / 2)
 
-    odds = [(rate, _odds_vacant(keys * rate)) for rate in rates]
-    information = cells * sum(rate**2 * vacant for rate, vacant in odds)
-    keys -= cells * sum(rate**3 * vacant for rate, vacant in odds) / (2 * information**2)
+    shares = rates * rates / np.expm1(np.minimum(keys * rates, _FULL_LOAD))
+    information = cells * float(shares.sum())
+    keys -= cells * float(shares @ rates) / (2 * information**2)
     keys = max(keys, least)
     # The likelihood takes the number of keys for Poisson. It is fixed, so that part of the variance is not there.
     deviation = math.sqrt(max(1 / information - keys, 0))
@@ -46,19 +52,21 @@ def estimate_keys(occupied: Sequence[int], cells: int, confidence: float) -> Est
     )
 
 
-def _odds_vacant(load: float) -> float:
-    return 1 / math.expm1(load) if load < 700 else 0.0
+@lru_cache(maxsize=64)
+def _rates(levels: int, cells: int) -> np.ndarray:
+    """The chance that a key falls in a given cell of each level. The last level takes what is left."""
+    return 0.5 ** np.minimum(np.arange(1, levels + 1), levels - 1) / cells
 
 
 def _most_likely(hits: list[tuple[int, float]], vacancy: float) -> float:
-    """Solves sum(count * rate * odds_vacant(keys * rate)) = vacancy."""
+    """Solves sum(count * rate / expm1(keys * rate)) = vacancy."""
     # Times `keys`, the difference of the sides falls and is convex, so Newton's steps from below never overshoot.
     keys = sum(count for count, _ in hits) / (vacancy + sum(count * rate for count, rate in hits) / 2)
     for _ in range(200):
         excess, slope = -vacancy * keys, -vacancy
         for count, rate in hits:
             load = keys * rate
-            odds = _odds_vacant(load)
+            odds = 1 / math.expm1(load) if load < _FULL_LOAD else 0.0
             excess += count * load * odds
             slope += count * rate * odds * (1 - load * (1 + odds))
         step = -excess / slope

@@ -3,7 +3,7 @@
 import copyreg
 import tempfile
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import apache_beam as beam
@@ -54,7 +54,8 @@ def run() -> Iterator[Any]:
     yield (
         "Whole pipelines on the FnApiRunner, source included, at `error=0.02`. Elements are "
         f"{ELEMENTS:,} distinct strings. The Parquet file has {ROWS:,} rows of one int64 column, in row groups "
-        "of a million. Arrow tables have 100,000 rows. Memory is the peak resident size of the process."
+        "of a million. Arrow tables have 100,000 rows; they, and the peer's pairs beside them, are made "
+        "beforehand. Memory is the peak resident size of the process."
     )
     yield from _per_element()
     yield from _per_key()
@@ -111,17 +112,19 @@ def _per_key() -> Iterator[Speed]:
         }
         ours, theirs = (time * 1e9 / ELEMENTS for time in seconds(jobs, 1 if keys > 10_000 else 2).values())
         yield Speed(f"`CountDistinct.PerKey`, {keys:,} keys", "ns an element", ours, peer_name, theirs, 1)
-    with tempfile.TemporaryDirectory() as scratch:
-        table = pa.table({"group": np.arange(ELEMENTS) % 1000, "item": list(_strings())})
-        pq.write_table(table, path := f"{scratch}/pairs.parquet", row_group_size=100_000)
-        grouped = partial(bs.CountDistinct.PerKey, group_by="group", key="item", input_batched=True)
-        jobs = {"ours": _job(partial(_row_groups, path), grouped), "peer": _job(partial(_pairs, 1000), peer)}
-        ours, theirs = (time * 1e9 / ELEMENTS for time in seconds(jobs, 2).values())
+    grouped = partial(bs.CountDistinct.PerKey, group_by="group", key="item", input_batched=True)
+    jobs = {"ours": _job(partial(_held, True), grouped), "peer": _job(partial(_held, False), peer)}
+    _held(True), _held(False)
+    ours, theirs = (time * 1e9 / ELEMENTS for time in seconds(jobs).values())
+    _held.cache_clear()
     yield Speed("`CountDistinct.PerKey`, Arrow tables, 1,000 keys", "ns a row", ours, peer_name, theirs, 10)
 
 
-def _row_groups(path: str) -> Iterator[Any]:
-    return pq.ParquetFile(path).iter_batches(100_000, use_threads=False)
+@cache
+def _held(as_tables: bool) -> list[Any]:
+    if not as_tables:
+        return list(_pairs(1000))
+    return pa.table({"group": np.arange(ELEMENTS) % 1000, "item": list(_strings())}).to_batches(100_000)
 
 
 def _parquet() -> Iterator[Speed]:

@@ -69,7 +69,11 @@ def test_progress_bar_then_ctrl_c(tmp_path):
     ours, theirs = pty.openpty()
     words = ["profile", *[flights_path()] * 50, "--workers", "1", "--save", tmp_path / "out"]
     with subprocess.Popen(
-        [*COMMAND, *words], stderr=theirs, env={**os.environ, "TMPDIR": str(tmp_path)}
+        [*COMMAND, *words],
+        stderr=theirs,
+        env={**os.environ, "TMPDIR": str(tmp_path)},
+        # A shell has its background jobs ignore Ctrl-C, and the child would inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as child:
         os.close(theirs)
         shown = b""

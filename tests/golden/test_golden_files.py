@@ -14,7 +14,10 @@ from tests.support.catalogue import CATALOGUE
 
 FILES = sorted(FOLDER.glob("v*/*.sketch"))
 ENTRIES = {entry.name: entry for entry in CATALOGUE}
-each_file = pytest.mark.parametrize("file", FILES, ids=lambda file: f"{file.parent.name}/{file.stem}")
+
+
+def name_of(file):
+    return f"{file.parent.name}/{file.stem}"
 
 
 def sealed(data):
@@ -25,7 +28,7 @@ def test_every_sketch_has_golden_files():
     assert {path(VERSION, entry, stream) for entry in CATALOGUE for stream in STREAMS} <= set(FILES)
 
 
-@each_file
+@pytest.mark.parametrize("file", FILES, ids=name_of)
 def test_it_opens_as_the_sketch_that_is_built_today(file):
     name, stream = file.stem.split("-")
     stored, built = from_bytes(file.read_bytes()), build(ENTRIES[name], stream)
@@ -39,7 +42,12 @@ def test_it_opens_as_the_sketch_that_is_built_today(file):
         assert built.to_bytes() == file.read_bytes()
 
 
-@each_file
+# The time is quadratic in the size.
+@pytest.mark.parametrize(
+    "file",
+    [pytest.param(file, marks=[pytest.mark.slow] * (file.stat().st_size > 16_000)) for file in FILES],
+    ids=name_of,
+)
 def test_every_truncation_and_bit_flip_is_refused(file):
     data, opened = bytearray(file.read_bytes()), []
 
