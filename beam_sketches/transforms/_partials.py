@@ -14,12 +14,13 @@ from apache_beam.typehints import typehints
 
 from ..sketches import Sketch
 from ._combine import MergeFn
-from ._inputs import Inputs, pair
+from ._inputs import Inputs
 from ._metrics import ELEMENTS
 from ._window_ends import at_end_of
 
 _MAX_OPEN_SKETCHES = 20_000
 _BUFFERED = 4096
+_BUFFERED_GROUPS, _BUFFERED_A_GROUP = 128, 512
 # Only these may wait in a buffer: a source is free to reuse a list or a dict.
 _IMMUTABLE = frozenset([str, int, bytes, float])
 _DATAFLOW_VALUE_BYTES = 80 * 2**20
@@ -72,6 +73,8 @@ def partial_sketches(pcoll: Any, inputs: Inputs, prototype: Sketch, label: str =
         sketcher = _EachWindow(inputs, prototype)
     elif inputs.plain and not inputs.per_key:
         sketcher = _PlainItems(inputs, prototype)
+    elif inputs.plain and inputs.paired:
+        sketcher = _PlainPairs(inputs, prototype)
     else:
         sketcher = _GlobalWindow(inputs, prototype)
     partials = pcoll | label >> beam.ParDo(sketcher).with_output_types(element_type)
@@ -125,7 +128,7 @@ class _OpenSketches(dict[Any, Sketch]):
 class _Sketcher(beam.DoFn):
     def __init__(self, inputs: Inputs, prototype: Sketch) -> None:
         self._inputs, self._prototype = inputs, prototype
-        self._mixed, self._plain_pairs = inputs.mixed, inputs.plain and inputs.paired
+        self._mixed = inputs.mixed
 
     def start_bundle(self) -> None:
         self._open = _OpenSketches(self._prototype)
@@ -141,6 +144,12 @@ class _Sketcher(beam.DoFn):
 
     def _emit(self, group: Any, sketch: Sketch) -> Any:
         return at_end_of(None, (group, sketch))
+
+    def _drain(self, group: Any, buffer: list[Any]) -> None:
+        if buffer:
+            self._open[group].update(buffer)
+            self._items += len(buffer)
+            buffer.clear()
 
     def _take(self, element: Any, sketch_of: Callable[[Any], Sketch]) -> None:
         inputs = self._inputs
@@ -178,14 +187,35 @@ class _EachWindow(_Sketcher):
 
 class _GlobalWindow(_Sketcher):
     def process(self, element: Any) -> Iterator[Any] | None:
-        if self._plain_pairs:
-            if type(element) is not tuple or len(element) != 2:
-                pair(element, "PerKey takes (key, value) pairs")
-            self._open[element[0]].add(element[1])
-            self._items += 1
-        else:
-            self._take(element, self._open.__getitem__)
+        self._take(element, self._open.__getitem__)
         return self._flush() if len(self._open) > _MAX_OPEN_SKETCHES else None
+
+
+class _PlainPairs(_Sketcher):
+    """The first few groups have a buffer each, and are hashed by the batch. Among many, buffers would stay short."""
+
+    def start_bundle(self) -> None:
+        super().start_bundle()
+        self._buffers: dict[Any, list[Any]] = {}
+
+    def process(self, element: Any) -> Iterator[Any] | None:
+        group, item = element if type(element) is tuple and len(element) == 2 else self._inputs.split(element)
+        buffer = self._buffers.get(group)
+        if buffer is not None and type(item) in _IMMUTABLE:
+            buffer.append(item)
+            if len(buffer) >= _BUFFERED_A_GROUP:
+                self._drain(group, buffer)
+        else:
+            self._open[group].add(item)
+            self._items += 1
+            if len(self._buffers) < _BUFFERED_GROUPS:
+                self._buffers.setdefault(group, [])
+        return self._flush() if len(self._open) > _MAX_OPEN_SKETCHES else None
+
+    def finish_bundle(self) -> Iterator[Any]:
+        for group, buffer in self._buffers.items():
+            self._drain(group, buffer)
+        return super().finish_bundle()
 
 
 class _PlainItems(_Sketcher):
@@ -198,16 +228,11 @@ class _PlainItems(_Sketcher):
             buffer = self._buffer
             buffer.append(item)
             if len(buffer) >= _BUFFERED:
-                self._drain()
+                self._drain(None, self._buffer)
         else:
             self._open[None].add(item)
             self._items += 1
 
     def finish_bundle(self) -> Iterator[Any]:
-        self._drain()
+        self._drain(None, self._buffer)
         return super().finish_bundle()
-
-    def _drain(self) -> None:
-        self._open[None].update(self._buffer)
-        self._items += len(self._buffer)
-        self._buffer = []

@@ -124,7 +124,9 @@ def _per_key() -> Iterator[Speed]:
 def _held(as_tables: bool) -> list[Any]:
     if not as_tables:
         return list(_pairs(1000))
-    return pa.table({"group": np.arange(ELEMENTS) % 1000, "item": list(_strings())}).to_batches(100_000)
+    # Not slices of one table: Beam pickles some elements to size them, and a slice would bring the whole.
+    items, groups = list(_strings()), np.arange(100_000) % 1000
+    return [pa.table({"group": groups, "item": items[i : i + 100_000]}) for i in range(0, ELEMENTS, 100_000)]
 
 
 def _parquet() -> Iterator[Speed]:

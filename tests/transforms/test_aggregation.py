@@ -203,6 +203,13 @@ def test_join_size_covers_the_rows_of_the_join():
     assert size.lower <= rows <= size.upper < 1.2 * rows
 
 
+def test_buffered_and_unbuffered_groups_lose_nothing(monkeypatch):
+    monkeypatch.setattr(_partials, "_MAX_OPEN_SKETCHES", 150)
+    pairs = [(0 if i % 2 else i % 600, (i,) if i % 7 == 0 else i % 900) for i in range(6000)]
+    expected = {group: sketch_of([item for g, item in pairs if g == group]) for group in range(0, 600, 2)}
+    assert dict(apply(bs.BuildSketch.PerKey(CountSketch(0.1)), pairs)) == expected
+
+
 def test_sketches_and_their_bytes_merge():
     parts = [sketch_of(range(start, start + 3000)) for start in (0, 1000, 2000)]
     before = [part.to_bytes() for part in parts]
