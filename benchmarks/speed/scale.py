@@ -32,7 +32,10 @@ class Growth(tuple[str, ...]):
 
 
 def run() -> Iterator[Any]:
-    yield "Each default sketch takes sequential integers once each, so F_0, F_1 and F_2 all equal the number of keys."
+    yield (
+        "Each default sketch takes sequential integers once each, so F_0, F_1 and F_2 all equal the number of keys. "
+        "This is one seed at 95% confidence, so about one row in twenty is expected outside its bounds."
+    )
     for kind, query in QUERIES.items():
         sketch, spent, batch = kind(), 0.0, np.arange(BATCH)
         for keys in range(BATCH, 10**9 + 1, BATCH):
