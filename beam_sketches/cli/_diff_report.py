@@ -45,7 +45,7 @@ def hints(difference: Difference, formats_differ: bool) -> Iterator[str]:
 
 
 def rows(count: int) -> str:
-    return f"{count:,} row{'s' * (count != 1)}"
+    return _tables.counted(count, "row")
 
 
 def _paragraphs(

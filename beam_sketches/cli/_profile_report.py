@@ -45,17 +45,14 @@ def summary(columns: Mapping[str, "Figures"]) -> str:
     bounds = "Every figure is exact."
     if estimates := rough(columns):
         bounds = f"Bounds hold with {100 * estimates[0].confidence:g}% confidence; other figures are exact."
-    return f"{_counted(rows, 'row')}, {_counted(len(columns), 'column')}. {bounds} Entropy is in bits."
+    size = f"{_tables.counted(rows, 'row')}, {_tables.counted(len(columns), 'column')}"
+    return f"{size}. {bounds} Entropy is in bits."
 
 
 def rough(columns: Mapping[str, "Figures"]) -> list[Estimate]:
     """The figures that are not exact."""
     fields: list[Any] = [field for figures in columns.values() for field in figures]
     return [field for field in fields if isinstance(field, Estimate) and not field.exact]
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def with_margin(answer: Estimate) -> str:

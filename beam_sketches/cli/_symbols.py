@@ -4,7 +4,7 @@ import argparse
 import re
 from typing import TYPE_CHECKING, Any
 
-from . import _flags
+from . import _flags, _tables
 
 if TYPE_CHECKING:
     from ._job import Job
@@ -74,7 +74,7 @@ class Symbols:
         self.unit = "byte" if as_bytes else "line" if lines else "row"
 
     def counted(self, number: int) -> str:
-        return f"{number:,} {self.unit}{'s' * (number != 1)}"
+        return _tables.counted(number, self.unit)
 
     def read(self) -> Any:
         """`(start, table)` pairs."""

@@ -61,6 +61,10 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:.{digits}g}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def estimate(answer: Estimate) -> str:
     """`4,051 [3,970 to 4,132]`, or the bare number when it is exact."""
     if answer.exact:

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
 from .. import _checks
 from .._kernels.mixing import draw
+from ..sketches._occupancy import normal_quantile
 from ._tokens import ID_BITS
 
 # Counts stay below 2^60, so their powers stay floats.
@@ -34,7 +34,7 @@ class Plan:
 
     @property
     def z(self) -> float:
-        return NormalDist().inv_cdf((1 + self.confidence) / 2)
+        return normal_quantile(self.confidence)
 
     @property
     def spread(self) -> float:

@@ -8,20 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
-from .._kernels.counters import scatter_cells, scatter_residues
+from .._kernels.counters import scatter_cells
 from .._kernels.dispatch import Words
 from .._kernels.field import PRIME
 from ..results import Change, Difference, Estimate, KeyCount, _exactly
 from ._blocks import Block, Integers, Residues
-from ._linear import FIRST_BLOCK, FIRST_STREAM, checked_key_bytes, counts_of
-from ._net_distinct import _primes
-from ._occupancy import cells_for, estimate_keys
+from ._linear import FIRST_BLOCK, checked_key_bytes, counts_of
+from ._net_distinct import occupancy_block, occupied_keys, occupy
 from ._ordering import in_order
 from ._recovery import checked_capacity
 from ._strata import ROWS, StrataSketch
 
-# Levels are laid out for 2^44 rows.
-_ROW_BITS = 44
 _WORD_BYTES = 7
 
 
@@ -83,21 +80,17 @@ class _DifferenceSketch(StrataSketch, kind=20):
         return records[:, 2:-1] if self.paired else records[:, 2:]
 
     def _layout(self) -> Mapping[int, Block]:
-        buckets = cells_for(self.error, self.confidence)
-        occupancy = Residues(max(2, _ROW_BITS - buckets.bit_length()), buckets, moduli=_primes())
-        return {**super()._layout(), FIRST_BLOCK: occupancy}
+        return {**super()._layout(), FIRST_BLOCK: occupancy_block(self.error, self.confidence)}
 
     def _scatter(self, records: Words) -> None:
         super()._scatter(records)
-        moduli = self._plan.layout[FIRST_BLOCK].moduli  # type: ignore[attr-defined]
-        scatter_residues(self._block(FIRST_BLOCK), moduli, records, FIRST_STREAM)
+        occupy(self, records)
 
     def _size(self) -> Estimate:
         table = self._table()
         if table is not None:
             return _exactly(len(table))
-        cells = self._read(self._counters(), FIRST_BLOCK)
-        size = estimate_keys(np.count_nonzero(cells, axis=1).tolist(), cells.shape[1], self.confidence)
+        size = occupied_keys(self, self.confidence)
         # Any fewer would have been listed.
         least = self._exact_limit() + 1.0
         value, lower, upper = (max(bound, least) for bound in size[:3])

@@ -23,24 +23,34 @@ class NetDistinctSketch(SizedByError, LinearSketch, kind=2):
     __slots__ = ()
 
     def _layout(self) -> Mapping[int, Block]:
-        buckets = cells_for(self.error, self.confidence)
-        levels = max(2, _KEY_BITS - buckets.bit_length())
-        return {**super()._layout(), FIRST_BLOCK: Residues(levels, buckets, moduli=_primes())}
+        return {**super()._layout(), FIRST_BLOCK: occupancy_block(self.error, self.confidence)}
 
     def _scatter(self, records: Words) -> None:
         super()._scatter(records)
-        moduli = self._plan.layout[FIRST_BLOCK].moduli  # type: ignore[attr-defined]
-        scatter_residues(self._block(FIRST_BLOCK), moduli, records, FIRST_STREAM)
+        occupy(self, records)
 
     def estimate(self) -> Estimate:
         """The number of keys whose net count is not zero."""
         table = self._table_bytes()
         if table is not None:
             return _exactly(len(table) // 16)
-        cells = self._read(self._counters(), FIRST_BLOCK)
-        return estimate_keys(
-            [int(np.count_nonzero(level)) for level in cells], cells.shape[1], self.confidence
-        )
+        return occupied_keys(self, self.confidence)
+
+
+def occupancy_block(error: float, confidence: float) -> Residues:
+    """The cells that count keys. A sketch keeps them as its FIRST_BLOCK."""
+    buckets = cells_for(error, confidence)
+    return Residues(max(2, _KEY_BITS - buckets.bit_length()), buckets, moduli=_primes())
+
+
+def occupy(sketch: LinearSketch, records: Words) -> None:
+    moduli = sketch._plan.layout[FIRST_BLOCK].moduli  # type: ignore[attr-defined]
+    scatter_residues(sketch._block(FIRST_BLOCK), moduli, records, FIRST_STREAM)
+
+
+def occupied_keys(sketch: LinearSketch, confidence: float) -> Estimate:
+    cells = sketch._read(sketch._counters(), FIRST_BLOCK)
+    return estimate_keys([int(np.count_nonzero(level)) for level in cells], cells.shape[1], confidence)
 
 
 @cache
