@@ -13,6 +13,7 @@ from .._keys import KeyId, identify, identify_one
 from ..io._dataset import Dataset
 from ..io._spelling import as_text
 from ..transforms._coders import SketchCoder
+from ..transforms._side_inputs import side_inputs
 from ._column_sketches import MISSING, ROWS, ColumnSketches, Figures
 from ._job import Job
 
@@ -49,10 +50,11 @@ def profile(
     answers = parts | beam.Flatten()
     collected, tops = job.collect(answers), None
     if top:
-        wanted = beam.pvalue.AsDict(answers | beam.Map(_wanted_ids, empty.cells.seed))
+        tables, wanted = job.read(data), answers | beam.Map(_wanted_ids, empty.cells.seed)
+        sides = side_inputs("Top", tables, (beam.pvalue.AsDict, wanted))
         tops = job.collect(
-            job.read(data)
-            | beam.FlatMap(_count_wanted, weight, empty.cells.seed, wanted)
+            tables
+            | beam.FlatMap(_count_wanted, weight, empty.cells.seed, *sides)
             | beam.CombinePerKey(_add_counts)
         )
     job.run()
@@ -129,7 +131,9 @@ def _wanted_ids(answer: tuple[str, Any], seed: int) -> tuple[str, Any]:
     return name, np.array(ids, np.uint64)
 
 
-def _count_wanted(table: pa.Table, weight: str | None, seed: int, wanted: Any) -> Iterator[tuple[str, Any]]:
+def _count_wanted(
+    table: pa.Table, weight: str | None, seed: int, wanted: Any, _gate: Any
+) -> Iterator[tuple[str, Any]]:
     for name, ids in wanted.items():
         if len(ids):
             _, _, values, counts = _count(table[name], None if weight is None else table[weight])

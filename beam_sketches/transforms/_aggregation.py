@@ -11,7 +11,8 @@ from ..sketches import Sketch
 from ._combine import describe
 from ._dead_letters import Check, Halve, check_items, halve_batch, screen, tagged
 from ._inputs import InputOptions, Inputs
-from ._partials import flatten, sketch_groups
+from ._partials import sketch_groups
+from ._plumbing import flatten
 
 
 class Aggregation(beam.PTransform):

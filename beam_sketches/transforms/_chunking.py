@@ -27,7 +27,8 @@ from ._aggregation import Aggregation
 from ._chunk import Chunk, pickled
 from ._dead_letters import Check
 from ._inputs import Inputs
-from ._partials import group_type, keyed, may_preaggregate
+from ._partials import group_type, may_preaggregate
+from ._plumbing import keyed
 from ._window_ends import at_end_of
 
 _FIRST_ROWS, _MOST_ROWS, _MOST_BYTES = 64, 16_384, 8 * 2**20

@@ -1,12 +1,13 @@
 """Duplicates and gaps among ids from a known range."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
 import apache_beam as beam
 import numpy as np
-from apache_beam.typehints.typehints import coerce_to_kv_type
+from apache_beam.utils.shared import Shared
 
 from .. import _checks
 from ..results import Duplicates
@@ -17,11 +18,15 @@ from ._chunk import Chunk
 from ._chunking import ChunkedAggregation
 from ._combine import MergeFn
 from ._inputs import InputOptions
-from ._partials import keyed, sketch_groups
+from ._look_up import is_streaming
+from ._partials import sketch_groups
 from ._passes import offsets_in, search
+from ._plumbing import group_of, keyed
 from ._second_look import require_second_look
+from ._side_inputs import side_inputs
 
-# The sketch of the whole range is built in parts of this many ids. One part is left to the worker that needs it.
+# A batch job builds the sketch of the whole range in parts of this many ids. A single part is left to the worker
+# that needs it, and so is any range in a stream, where Flink cannot checkpoint a side input.
 _PART = 2**22
 _MAX_IDS = 2**40
 
@@ -73,22 +78,23 @@ class FindDuplicates(ChunkedAggregation):
             return self._ungroup(search(chunks, self._per_key, plan, uneven_blocks, conclude, Duplicates))
         sketches = sketch_groups(chunks, self._chunk_inputs(), self._prototype)
         # The range is taken out of the merged sketch, so once for each answer however the input was sharded.
-        compare = beam.ParDo(_Compare(self._prototype, self._ids), self._whole_range(pcoll.pipeline))
-        element_type = keyed(coerce_to_kv_type(sketches.element_type).tuple_types[0], Duplicates)
+        compare = beam.ParDo(_Compare(self._prototype, self._ids), *self._whole_range(sketches))
+        element_type = keyed(group_of(sketches), Duplicates)
         return self._ungroup(sketches | "Compare" >> compare.with_output_types(element_type))
 
-    def _whole_range(self, pipeline: Any) -> Any:
+    def _whole_range(self, sketches: Any) -> list[Any]:
         size, prototype = self._ids.size, self._prototype
-        if size <= _PART:
-            return None
-        return beam.pvalue.AsSingleton(
-            pipeline
+        if size <= _PART or is_streaming(sketches):
+            return []
+        whole = (
+            sketches.pipeline
             | "Range.Once" >> beam.Impulse()
             | "Range.Parts" >> beam.FlatMap(_starts, size, _PART)
             | "Range.Spread" >> beam.Reshuffle()
             | "Range.Sketch" >> beam.Map(_part, prototype, size, _PART).with_output_types(_RangeSketch)
             | "Range.Merge" >> beam.CombineGlobally(MergeFn(prototype)).without_defaults()
         )
+        return side_inputs("Compare", sketches, (beam.pvalue.AsSingleton, whole))
 
 
 def _feed(sketch: _RangeSketch, chunk: Chunk) -> None:
@@ -106,15 +112,25 @@ def _part(start: int, prototype: _RangeSketch, size: int, step: int) -> _RangeSk
 class _Compare(beam.DoFn):
     def __init__(self, prototype: _RangeSketch, ids: IdRange) -> None:
         self._prototype, self._ids = prototype, ids
-        # Not a cached property, which Beam would evaluate while it builds the pipeline.
-        self._small_range: _RangeSketch | None = None
+        self._in_this_process = Shared()
+        self._own_range: Any = None
 
-    def process(self, element: Any, whole_range: Any) -> list[Any]:
+    def process(self, element: Any, whole_range: Any = None, _gate: Any = None) -> list[Any]:
         group, sketch = element
         if whole_range is None:
-            whole_range = self._small_range or self._prototype._once_each(0, self._ids.size)
-            self._small_range = whole_range
+            self._own_range = self._own_range or self._in_this_process.acquire(self._sketch_range)
+            whole_range = self._own_range.sketch
         return [(group, sketch._duplicates(whole_range, self._ids))]
+
+    def _sketch_range(self) -> "_Held":
+        return _Held(self._prototype._once_each(0, self._ids.size))
+
+
+@dataclass
+class _Held:
+    """Beam shares by weak reference, which a sketch has no slot for."""
+
+    sketch: _RangeSketch
 
 
 def _conclude(ids: IdRange, capacity: int, start: int, counts: np.ndarray) -> Duplicates:

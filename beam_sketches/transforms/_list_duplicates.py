@@ -8,7 +8,6 @@ from typing import Any, Unpack
 
 import apache_beam as beam
 import numpy as np
-from apache_beam.typehints.typehints import coerce_to_kv_type
 
 from .. import _checks
 from .._kernels.dispatch import Words
@@ -20,11 +19,12 @@ from ._chunk import Chunk
 from ._chunking import ChunkedAggregation, check_chunks, hashed
 from ._dead_letters import Check
 from ._inputs import InputOptions, Inputs
+from ._look_up import is_streaming
 from ._merge_bytes import MergeBytesFn
 from ._metrics import ELEMENTS
-from ._partials import combine_groups, keyed
+from ._plumbing import combine_groups, group_of, keyed
 from ._second_look import require_second_look
-from ._side_inputs import side_input
+from ._side_inputs import side_inputs
 from ._window_ends import at_end_of
 
 # The more ids a run has, the closer they lie and the fewer bits each takes.
@@ -48,6 +48,9 @@ class ListDuplicates(ChunkedAggregation):
         remedy = "Use Count.PerElement and a filter there, or FindDuplicates for ids from a range"
         require_second_look(pcoll.windowing, "ListDuplicates", remedy)
         chunks = self._chunks(pcoll)
+        if is_streaming(pcoll):
+            # The input would have to wait for the filter in a shuffle, so it may as well be counted there.
+            return self._counted(chunks, beam.FlatMap(_all_entries, self._seed))
         return self._repeats(chunks, chunks)
 
     def _repeats(self, chunks: Any, same_chunks: Any) -> Any:
@@ -55,15 +58,16 @@ class ListDuplicates(ChunkedAggregation):
         ids = chunks | "Ids" >> beam.Map(_filter_ids, self._seed)
         lengths = ids | "Lengths" >> beam.Map(_id_count)
         total = lengths | "Length" >> beam.CombineGlobally(sum).without_defaults()
-        length = side_input(partial(beam.pvalue.AsSingleton, default_value=0), total)
-        runs = ids | "Runs" >> beam.ParDo(_Runs(), length).with_output_types(tuple[int, bytes])
-        partitions = combine_groups(runs, MergeBytesFn(merged_runs), bytes, "Merge")
-        repeats = partitions | "Repeats" >> beam.Map(_twice, length)
-        find = beam.ParDo(_Candidates(self._seed), length, side_input(beam.pvalue.AsList, repeats))
-        counted = combine_groups(
-            same_chunks | "Candidates" >> find.with_output_types(tuple[int, Any]), _CountFn(), Any, "Count"
-        )
-        group = coerce_to_kv_type(chunks.element_type).tuple_types[0]
+        length = partial(beam.pvalue.AsSingleton, default_value=0), total
+        sort = beam.ParDo(_Runs(), *side_inputs("Runs", ids, length)).with_output_types(tuple[int, bytes])
+        partitions = combine_groups(ids | "Runs" >> sort, MergeBytesFn(merged_runs), bytes, "Merge")
+        repeats = partitions | "Repeats" >> beam.Map(_twice, *side_inputs("Repeats", partitions, length))
+        sides = side_inputs("Candidates", same_chunks, length, (beam.pvalue.AsList, repeats))
+        return self._counted(same_chunks, beam.ParDo(_Candidates(self._seed), *sides))
+
+    def _counted(self, chunks: Any, find: Any) -> Any:
+        candidates = chunks | "Candidates" >> find.with_output_types(tuple[int, Any])
+        counted, group = combine_groups(candidates, _CountFn(), Any, "Count"), group_of(chunks)
         output_type = keyed(group, tuple[Any, int]) if self._per_key else tuple[Any, int]
         return counted | "Repeated" >> beam.FlatMap(_repeated, self._per_key).with_output_types(output_type)
 
@@ -95,7 +99,9 @@ class _Runs(beam.DoFn):
         self._waiting: dict[tuple[Any, int], list[bytes]] = defaultdict(list)
         self._bytes = 0
 
-    def process(self, ids: bytes, length: int, window: Any = beam.DoFn.WindowParam) -> Iterator[Any] | None:
+    def process(
+        self, ids: bytes, length: int, _gate: Any, window: Any = beam.DoFn.WindowParam
+    ) -> Iterator[Any] | None:
         self._waiting[window, length].append(ids)
         self._bytes += len(ids)
         return self.finish_bundle() if self._bytes >= _BUFFER_BYTES else None
@@ -108,7 +114,7 @@ class _Runs(beam.DoFn):
                 yield at_end_of(window, run)
 
 
-def _twice(partition: tuple[int, bytes], length: int) -> bytes:
+def _twice(partition: tuple[int, bytes], length: int, _gate: Any) -> bytes:
     return SeenTwice(length).repeats(partition[1])
 
 
@@ -118,21 +124,28 @@ class _Candidates(beam.DoFn):
         self._latest: dict[Any, Candidates] = {}
 
     def process(
-        self, element: Any, length: int, repeats: list[bytes], window: Any = beam.DoFn.WindowParam
+        self, element: Any, length: int, repeats: list[bytes], _gate: Any, window: Any = beam.DoFn.WindowParam
     ) -> Iterator[Any]:
         if window not in self._latest:
             self._latest = {window: Candidates(SeenTwice(length), repeats)}
         group, chunk = element
         ids = _ids_in_group(group, chunk, self._seed)
-        rows = self._latest[window].rows_among(ids)
-        # Summed here first, so that a key which fills the chunk is one element.
-        by_id: dict[int, list[Entry]] = defaultdict(list)
-        hits = zip(
-            ids[rows].view(np.int64).tolist(), chunk.take(rows), chunk.counts(rows).tolist(), strict=True
-        )
-        for key_id, key, count in hits:
-            _add(by_id[key_id], (group, key), count)
-        yield from by_id.items()
+        return _entries(group, chunk, ids, self._latest[window].rows_among(ids))
+
+
+def _all_entries(element: tuple[Any, Chunk], seed: int) -> Iterator[Any]:
+    group, chunk = element
+    ELEMENTS.inc(len(chunk))
+    return _entries(group, chunk, _ids_in_group(group, chunk, seed), np.arange(len(chunk)))
+
+
+def _entries(group: Any, chunk: Chunk, ids: Words, rows: np.ndarray) -> Iterator[Any]:
+    """Summed here first, so that a key which fills the chunk is one element."""
+    by_id: dict[int, list[Entry]] = defaultdict(list)
+    hits = zip(ids[rows].view(np.int64).tolist(), chunk.take(rows), chunk.counts(rows).tolist(), strict=True)
+    for key_id, key, count in hits:
+        _add(by_id[key_id], (group, key), count)
+    yield from by_id.items()
 
 
 class _CountFn(beam.CombineFn):

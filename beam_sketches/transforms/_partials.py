@@ -16,6 +16,7 @@ from ..sketches import Sketch
 from ._combine import MergeFn
 from ._inputs import Inputs
 from ._metrics import ELEMENTS
+from ._plumbing import combine_groups, flatten, keyed
 from ._window_ends import at_end_of
 
 _MAX_OPEN_SKETCHES = 20_000
@@ -51,13 +52,6 @@ def merge_partials(
     return combine_groups(partials, MergeFn(prototype, answer), output_type, f"{label}.Merge")
 
 
-def combine_groups(pcoll: Any, combine_fn: Any, output_type: Any, label: str) -> Any:
-    # Without an input hint, Beam forgets the type of the group.
-    return pcoll | label >> beam.CombinePerKey(
-        combine_fn.with_input_types(Any).with_output_types(output_type)
-    )
-
-
 def partial_sketches(pcoll: Any, inputs: Inputs, prototype: Sketch, label: str = "Sketch") -> Any:
     """`(group, sketch)` pairs that add up to the input. A global batch job gets one even from no input."""
     if prototype._full_bytes() > _DATAFLOW_VALUE_BYTES:
@@ -83,15 +77,6 @@ def partial_sketches(pcoll: Any, inputs: Inputs, prototype: Sketch, label: str =
     blank = pcoll.pipeline | f"{label}.Once" >> beam.Impulse()
     blank |= f"{label}.Blank" >> beam.Map(_blank_partial, prototype).with_output_types(element_type)
     return flatten([partials, blank], f"{label}.OrBlank")
-
-
-def flatten(pcolls: list[Any], label: str) -> Any:
-    return tuple(pcolls) | label >> beam.Flatten()
-
-
-def keyed(group: Any, value: Any) -> Any:
-    """The type hint of `(group, value)` pairs."""
-    return tuple[group, value]
 
 
 def group_type(pcoll: Any, inputs: Inputs) -> Any:

@@ -1,20 +1,20 @@
 """The steps of the deterministic search, for duplicates and odd items alike."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
 import numpy as np
-from apache_beam.typehints.typehints import coerce_to_kv_type
 
 from .._keys import Batch
 from ..sketches._id_range import IdRange
 from ..sketches._narrowing import Narrowing, Suspects, merged_tallies
 from ._chunk import Chunk
+from ._look_up import Use, look_up
 from ._merge_bytes import MergeBytesFn
 from ._metrics import ELEMENTS
-from ._partials import combine_groups, flatten, keyed
-from ._side_inputs import side_input
+from ._plumbing import combine_groups, flatten, group_of, keyed
 
 # From the first offset of the last stretch, and the count of each offset in it.
 Conclude = Callable[[int, np.ndarray], Any]
@@ -28,42 +28,54 @@ def search(
     chunks: Any, per_key: bool, plan: Narrowing, suspects: Suspects, conclude: Conclude, answer_type: Any
 ) -> Any:
     """`(group, conclude(...))`, from chunks whose ids are offsets."""
-    group = coerce_to_kv_type(chunks.element_type).tuple_types[0]
+    group = group_of(chunks)
     if not per_key and chunks.windowing.is_default():
         # No input still gets an answer. A Flatten between two passes would stall the FnApiRunner.
         blank = chunks.pipeline | "Once" >> beam.Impulse()
         blank |= "Blank" >> beam.Map(_blank).with_output_types(chunks.element_type)
         chunks = flatten([chunks, blank], "OrBlank")
-    starts: Any = {}
+    starts = None
     for number in range(plan.passes):
         label, last = f"Pass{number + 1}", number == plan.passes - 1
-        count = beam.Map(_tally, plan, number, starts).with_output_types(keyed(group, bytes))
-        tallies = chunks | f"{label}.Count" >> count
+        tallies = _from_starts(
+            chunks, starts, partial(_tally, plan, number), keyed(group, bytes), f"{label}.Count"
+        )
         totals = combine_groups(tallies, MergeBytesFn(merged_tallies), bytes, f"{label}.Merge")
         if not last:
-            narrow = beam.Map(_narrow, plan, number, suspects, starts).with_output_types(keyed(group, Any))
-            starts = side_input(beam.pvalue.AsDict, totals | f"{label}.Narrow" >> narrow)
-    answer = beam.Map(_conclude, plan, conclude, starts).with_output_types(keyed(group, answer_type))
-    return totals | "Conclude" >> answer
+            narrow = partial(_narrow, plan, number, suspects)
+            starts = _from_starts(totals, starts, narrow, keyed(group, Any), f"{label}.Narrow")
+    return _from_starts(
+        totals, starts, partial(_conclude, plan, conclude), keyed(group, answer_type), "Conclude"
+    )
+
+
+def _from_starts(pairs: Any, starts: Any, use: Use, output_type: Any, label: str) -> Any:
+    """Gives `use` the offset at which the last pass left each group, which before the first is 0."""
+    if starts is None:
+        return pairs | label >> beam.FlatMap(_from_zero, use).with_output_types(output_type)
+    return look_up(pairs, starts, use, output_type, label)
+
+
+def _from_zero(pair: tuple[Any, Any], use: Use) -> Iterable[Any]:
+    return use(*pair, 0)
 
 
 def _blank(_: Any) -> tuple[None, Chunk]:
     return None, Chunk(np.empty(0, np.uint64), None)
 
 
-def _tally(element: Any, plan: Narrowing, number: int, starts: Mapping[Any, int]) -> Any:
-    group, chunk = element
+def _tally(plan: Narrowing, number: int, group: Any, chunk: Chunk, start: int | None) -> Iterator[Any]:
     if not number:
         ELEMENTS.inc(len(chunk))
-    return group, plan.tally(number, starts.get(group, 0), chunk.ids, chunk.weights)
+    if start is not None:  # or else the whole group came too late for the first pass
+        yield group, plan.tally(number, start, chunk.ids, chunk.weights)
 
 
-def _narrow(element: Any, plan: Narrowing, number: int, suspects: Suspects, starts: Mapping[Any, int]) -> Any:
-    group, tally = element
-    return group, plan.next_start(number, starts.get(group, 0), tally, suspects)
+def _narrow(
+    plan: Narrowing, number: int, suspects: Suspects, group: Any, tally: bytes, start: int
+) -> list[Any]:
+    return [(group, plan.next_start(number, start, tally, suspects))]
 
 
-def _conclude(element: Any, plan: Narrowing, conclude: Conclude, starts: Mapping[Any, int]) -> Any:
-    group, tally = element
-    start = starts.get(group, 0)
-    return group, conclude(start, plan.counts(plan.passes - 1, start, tally))
+def _conclude(plan: Narrowing, conclude: Conclude, group: Any, tally: bytes, start: int) -> list[Any]:
+    return [(group, conclude(start, plan.counts(plan.passes - 1, start, tally)))]

@@ -1,27 +1,26 @@
 """Turns the few ids in an answer back into the user's keys, with exact counts, by reading the input again."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import apache_beam as beam
 import numpy as np
-from apache_beam.typehints.typehints import coerce_to_kv_type
 
 from .._kernels.dispatch import Words
 from ..results import KeyCount
 from ._chunk import Chunk
 from ._chunking import chunked, hashed
 from ._inputs import Inputs
-from ._partials import combine_groups, flatten, keyed
-from ._side_inputs import side_input
+from ._look_up import look_up
+from ._plumbing import combine_groups, flatten, group_of, keyed
 
 Found = dict[int, KeyCount]
 Finish = Callable[[Any, Found], Any]
 
 
 def can_look_again(windowing: Any) -> bool:
-    """Each window must give one answer, which a side input can then carry back to that window's elements."""
+    """Each window must give one answer, which is then carried back to that window's elements."""
     trigger = windowing.triggerfn.to_runner_api(None)
     ending = trigger.after_end_of_window
     at_end = trigger.HasField("after_end_of_window") and not ending.HasField("early_firings")
@@ -62,12 +61,12 @@ def look_in_chunks(
     pending: Any, sources: Sequence[Any], finish: Finish, answer_type: Any, label: str = "Name"
 ) -> Any:
     """`second_look` at input that is hashed already."""
-    element_type = keyed(coerce_to_kv_type(pending.element_type).tuple_types[0], Any)
-    wanted = side_input(beam.pvalue.AsDict, pending | f"{label}.Ids" >> beam.FlatMap(_wanted))
+    element_type = keyed(group_of(pending), Any)
+    wanted = pending | f"{label}.Ids" >> beam.FlatMap(_wanted).with_output_types(element_type)
     parts = [pending | f"{label}.State" >> beam.Map(_state).with_output_types(element_type)]
     for side, source in enumerate(sources):
-        find = beam.FlatMap(_find, -1 if side else 1, wanted).with_output_types(element_type)
-        parts.append(source | f"{label}.Find{side}" >> find)
+        find = partial(_find, -1 if side else 1)
+        parts.append(look_up(source, wanted, find, element_type, f"{label}.Find{side}"))
     return combine_groups(flatten(parts, f"{label}.All"), _GatherFn(finish), answer_type, f"{label}.Gather")
 
 
@@ -98,9 +97,8 @@ def _state(element: tuple[Any, Any]) -> tuple[Any, Any]:
     return group, {None: (state, 0)}
 
 
-def _find(element: tuple[Any, Chunk], sign: int, wanted: Mapping[Any, _Wanted]) -> Iterator[Any]:
-    group, chunk = element
-    if group not in wanted or not len(rows := wanted[group].rows_among(chunk.ids)):
+def _find(sign: int, group: Any, chunk: Chunk, wanted: _Wanted | None) -> Iterator[Any]:
+    if wanted is None or not len(rows := wanted.rows_among(chunk.ids)):
         return
     _, firsts, position = np.unique(chunk.ids[rows], return_index=True, return_inverse=True)
     counts = np.zeros(len(rows), np.int64)

@@ -10,7 +10,8 @@ from ._aggregation import Aggregation
 from ._combine import MergeFn, blank_like
 from ._dead_letters import Check
 from ._inputs import InputOptions, Inputs
-from ._partials import combine_groups, group_type, keyed
+from ._partials import group_type
+from ._plumbing import combine_groups, keyed
 
 
 class BuildSketch(Aggregation):

@@ -9,7 +9,8 @@ from ..sketches import Sketch
 from ._coders import SketchCoder
 from ._combine import MergeFn
 from ._inputs import Inputs
-from ._partials import combine_groups, flatten, group_type, keyed, merge_partials, partial_sketches
+from ._partials import group_type, merge_partials, partial_sketches
+from ._plumbing import combine_groups, flatten, itself, keyed
 
 
 def sketch_difference(
@@ -63,7 +64,7 @@ class _PairFn(beam.CombineFn):
     def __init__(self, prototype: Sketch, answer: Callable[[Any, Any], Any]) -> None:
         super().__init__()
         self._prototype, self._answer = prototype, answer
-        self._side = MergeFn(prototype, _itself)
+        self._side = MergeFn(prototype, itself)
 
     def create_accumulator(self) -> tuple[Sketch, Sketch]:
         return self._prototype._blank(), self._prototype._blank()
@@ -85,7 +86,3 @@ class _PairFn(beam.CombineFn):
 
     def get_accumulator_coder(self) -> Any:
         return beam.coders.TupleCoder([SketchCoder(), SketchCoder()])
-
-
-def _itself(sketch: Sketch) -> Sketch:
-    return sketch

@@ -3,6 +3,7 @@
 import os
 import shlex
 from functools import cache, partial
+from time import sleep
 
 import apache_beam as beam
 import numpy as np
@@ -54,6 +55,18 @@ def streamed_shards(pipeline):
     return pipeline | stream.advance_watermark_to_infinity().with_output_types(int)
 
 
+def staggered_shards(pipeline):
+    """A batch job's watermark moves in steps too, here as a GroupByKey gives up one window after another."""
+    stamped = pipeline | beam.Create(range(SHARDS)) | beam.Map(lambda i: TimestampedValue((0, i), START + i))
+    grouped = stamped | "Stagger" >> beam.WindowInto(FixedWindows(1)) | beam.GroupByKey()
+    return grouped | beam.FlatMapTuple(lambda _, indexes: indexes) | beam.Map(_slowly)
+
+
+def _slowly(index):
+    sleep(0.2)
+    return index
+
+
 def _cases(cases, events, per_key, second_looks):
     return {
         name: case.apply(events, per_key, name)
@@ -76,6 +89,25 @@ def every_kind_of_sketch(shards):
         for entry in CATALOGUE
         if entry.repeatable and not type(entry.make()).__name__.startswith("_")
     }
+
+
+def second_looks_at_batches(shards):
+    """Batches keep their own timestamps, so they are ready for a second look long before their window is."""
+    batches = shards | beam.Map(lambda index: [word(stamped.value) for stamped in shard(index)])
+    batches |= beam.WindowInto(FixedWindows(5))
+    transforms = [
+        partial(bs.HeavyHitters, 0.02, error=0.2),
+        partial(bs.FindOddItems, passes=3),
+        bs.ListDuplicates,
+    ]
+    applied = [transform(input_batched=True) for transform in transforms]
+    return {transform.label: batches | transform for transform in applied}
+
+
+def large_id_range(events, per_key, second_looks):
+    """A batch job builds the sketch of so large a range in parts, and a stream does not."""
+    ids = events | "Ids" >> beam.Map(lambda event: event.number % 1000)
+    return {"FindDuplicates": ids | bs.FindDuplicates((0, 2**22), capacity=10)}
 
 
 def sequences_by_position(shards):
@@ -112,8 +144,16 @@ JOBS = {**{name: partial(_cases, cases) for name, cases in FAMILIES.items()}, "m
 
 def one_of_each(events, per_key, second_looks):
     """Every way in which the transforms keep state."""
-    names = "BuildSketch", "CountDistinct weighted", "HeavyHitters", "Diff carried", "CheckPeriod"
+    names = (
+        "BuildSketch",
+        "CountDistinct weighted",
+        "HeavyHitters",
+        "Diff carried",
+        "ListDuplicates",
+        "CheckPeriod",
+    )
     return {
+        **large_id_range(events, per_key, second_looks),
         **_cases({name: CASES[name] for name in names}, events, per_key, second_looks),
         **_monitors(events, per_key, second_looks),
     }

@@ -87,6 +87,26 @@ def test_batched_input(build, streaming, subtests):
     assert_same(found, outputs_of(lambda pipeline: build(bounded_shards(pipeline))), subtests)
 
 
+def test_a_second_look_waits_for_its_window_in_a_batch_job(subtests):
+    def build(pipeline):
+        return jobs.second_looks_at_batches(jobs.staggered_shards(pipeline))
+
+    assert_same(outputs_of(build, *FLAGS), outputs_of(build), subtests)
+
+
+@needs_streaming
+@pytest.mark.parametrize("family", ["audit", "sequences"])
+def test_bounded_input_in_a_streaming_job(family, subtests):
+    arguments = JOBS[family], bounded_shards, beam.WindowInto(GlobalWindows()), False
+    assert_same(results(*arguments, *FLAGS, "--streaming"), results(*arguments), subtests)
+
+
+@needs_streaming
+def test_a_large_id_range_in_a_stream(subtests):
+    found = results(jobs.large_id_range, streamed_shards, WINDOWS, False, *FLAGS, "--streaming")
+    assert_same(found, in_fixed_windows(jobs.large_id_range), subtests)
+
+
 @needs_streaming
 def test_an_endless_stream_has_the_matches_of_a_batch():
     (found,) = outputs_of(lambda p: jobs.endless_pattern(streamed_shards(p)), *FLAGS, "--streaming").values()

@@ -19,7 +19,6 @@ from tests.runners.jobs import (
     one_of_each,
     results,
 )
-from tests.support.pipelines import run
 
 pytestmark = pytest.mark.skipif(LOCAL, reason="needs a runner that retries")
 OWN_PROCESS = "--experiments=use_loopback_process_worker"
@@ -80,20 +79,8 @@ def test_streaming_resumes_from_a_checkpoint(tmp_path, subtests):
         keyed = beats(pipeline) | beam.Map(lambda _: (0, 0)).with_output_types(tuple[int, int])
         return keyed | beam.ParDo(CheckpointedShards(tmp_path)) | beam.Map(read_or_die, tmp_path)
 
-    found = results(one_of_each, shards, WINDOWS, True, *FLAGS, OWN_PROCESS, *CHECKPOINTS, second_looks=False)
+    found = results(one_of_each, shards, WINDOWS, True, *FLAGS, OWN_PROCESS, *CHECKPOINTS)
     assert (tmp_path / "read").read_text().split().count("0") == 1, (
         "the first shard should come from saved state"
     )
     assert_recovered(found, tmp_path, subtests)
-
-
-def test_flink_cannot_checkpoint_a_windowed_side_input():
-    """The limit that docs/runners.md states, with nothing of ours in the job. This fails once Beam mends it."""
-
-    def build(pipeline):
-        pairs = bounded_shards(pipeline) | WINDOWS | beam.Map(lambda index: (index, index))
-        totals = beam.pvalue.AsDict(pairs | beam.CombinePerKey(sum))
-        return pairs | beam.Map(lambda pair, totals: totals[pair[0]], totals)
-
-    with pytest.raises(RuntimeError, match=r"ClassCastException.*WindowedValue"):
-        run(build, *FLAGS, *CHECKPOINTS, "--shutdown_sources_after_idle_ms=15000")

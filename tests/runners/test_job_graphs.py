@@ -16,7 +16,7 @@ from apache_beam.runners import pipeline_context
 
 import beam_sketches as bs
 from tests.runners import jobs
-from tests.streaming.cases import CASES, Event
+from tests.streaming.cases import CASES, Event, small_id
 from tests.support.pipelines import run, source
 
 EVENTS = [beam.window.TimestampedValue(Event(i / 4, "ab"[i % 2], i % 5), i / 4) for i in range(16)]
@@ -78,7 +78,7 @@ def test_the_portable_proto_round_trips_with_deterministic_keys(per_key):
     shuffles = [
         step
         for step in parts.transforms.values()
-        if step.spec.urn == common_urns.primitives.GROUP_BY_KEY.urn or keeps_state(step)
+        if step.spec.urn == common_urns.primitives.GROUP_BY_KEY.urn or pardo(step).state_specs
     ]
     assert len(shuffles) > len(CASES)
     for step in shuffles:
@@ -88,9 +88,21 @@ def test_the_portable_proto_round_trips_with_deterministic_keys(per_key):
         )
 
 
-def keeps_state(step):
+def pardo(step):
     is_pardo = step.spec.urn == common_urns.primitives.PAR_DO.urn
-    return is_pardo and beam_runner_api_pb2.ParDoPayload.FromString(step.spec.payload).state_specs
+    return beam_runner_api_pb2.ParDoPayload.FromString(step.spec.payload if is_pardo else b"")
+
+
+@pytest.mark.parametrize("unbounded", [True, False], ids=["windowed stream", "bounded input"])
+def test_a_streaming_job_has_no_side_input(unbounded):
+    """Prism would read one too early, and Flink could not checkpoint it."""
+    pipeline = beam.Pipeline(options=PipelineOptions(["--runner=FnApiRunner"], streaming=not unbounded))
+    shards = jobs.streamed_shards(pipeline) | jobs.WINDOWS if unbounded else jobs.bounded_shards(pipeline)
+    events = shards | beam.FlatMap(jobs.shard)
+    jobs.every_transform(events, per_key=unbounded)
+    _ = events | beam.Map(small_id) | "Large" >> bs.FindDuplicates((0, 2**30))
+    steps = pipeline.to_runner_api().components.transforms.values()
+    assert [step.unique_name for step in steps if pardo(step).side_inputs] == []
 
 
 def test_labels_and_coders_are_the_same_in_another_process():

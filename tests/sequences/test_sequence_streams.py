@@ -122,6 +122,23 @@ def test_events_after_their_window_are_counted_as_late(late):
     assert sum(late) == 2
 
 
+def test_one_shuffle_decides_for_every_pass_what_is_late(late, tiny_blocks):
+    """A runner judges lateness at each shuffle, so two passes that each had their own could disagree."""
+    events = script([(1, (0, words.repeated(b"abc", 300)))], 15, [(2, (300, b"x"))])
+    steps = []
+
+    def build(pipeline):
+        chunks = pipeline | events | beam.WindowInto(window.FixedWindows(10))
+        period = chunks | bs.FindPeriod(input_batched=True)
+        steps.extend(pipeline.transforms_stack[0].parts[-1].parts)
+        return period
+
+    assert ([output.value for output in run_stream(build)], late) == ([(3, 300, True)], [1])
+    [read] = [step.outputs[None] for step in steps if step.full_label == "FindPeriod/Read"]
+    readers = {step.full_label for step in steps if read in step.inputs}
+    assert readers == {"FindPeriod/Late.Sizes", "FindPeriod/Seal.Shard"}
+
+
 def test_a_stream_is_searched_in_order_of_time():
     sequences = {("site", 1): words.fibonacci(90), ("site", 2): b"ab" * 30}
     patterns = [b"aba", words.fibonacci(34)]

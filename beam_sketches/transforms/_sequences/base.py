@@ -11,7 +11,9 @@ from ...sequences._pieces import MAX_LENGTH
 from .._aggregation import Aggregation
 from .._dead_letters import screen, tagged
 from .._inputs import Selector
-from .._partials import flatten, group_type
+from .._look_up import sealed
+from .._partials import group_type
+from .._plumbing import flatten
 from .lateness import count_late
 from .ordering import in_time_order
 from .passes import Passes
@@ -78,7 +80,11 @@ class SequenceTransform(Aggregation):
         parts = read(pcoll, self._reader, passes.group, "Read", counted=True)
         if not pcoll.is_bounded and not pcoll.windowing.windowfn.is_merging():
             count_late(parts)
-        passes.pieces = in_time_order(parts, passes.group) if self._reader.timed else parts
+        if self._reader.timed:
+            parts = in_time_order(parts, passes.group)
+        elif not pcoll.is_bounded and not self._one_pass:
+            parts = sealed(parts, "Seal")
+        passes.pieces = parts
         if source := self._source:
             passes.reread = lambda label: read(source(), self._reader, passes.group, label, counted=False)
         return self._solve(passes)

@@ -9,14 +9,13 @@ from typing import Any
 
 import apache_beam as beam
 import numpy as np
-from apache_beam.pvalue import AsDict
 from apache_beam.utils.timestamp import MIN_TIMESTAMP
 
 from ..._kernels.mixing import draw
 from ...sequences import _pieces
 from ...sequences._pieces import EMPTY, Piece
-from .._partials import keyed
-from .._side_inputs import side_input
+from .._look_up import look_up
+from .._plumbing import keyed
 from .reading import Runs
 
 # A stretch averages this share of a block, so that hardly any is longer than one.
@@ -32,12 +31,10 @@ def in_time_order(events: Any, group: Any) -> Any:
         | "Order.Cuts" >> beam.GroupByKey()
         | "Order.SortCuts" >> beam.MapTuple(_sorted_cuts).with_output_types(pairs)
     )
-    dealt = beam.FlatMap(_dealt, side_input(AsDict, cuts)).with_output_types(keyed(keyed(group, int), Any))
     stretches = (
-        events
-        | "Order.Deal" >> dealt
+        look_up(events, cuts, _dealt, keyed(keyed(group, int), Any), "Order.Deal")
         | "Order.Group" >> beam.GroupByKey()
-        | "Order.Sort" >> beam.MapTuple(_sorted)
+        | "Order.Sort" >> beam.MapTuple(_sorted).with_output_types(keyed(group, tuple[int, Piece]))
     )
     starts = (
         stretches
@@ -45,8 +42,7 @@ def in_time_order(events: Any, group: Any) -> Any:
         | "Order.GroupLengths" >> beam.GroupByKey()
         | "Order.Starts" >> beam.FlatMapTuple(_starts).with_output_types(pairs)
     )
-    placed = beam.Map(_placed, side_input(AsDict, starts)).with_output_types(keyed(group, Piece))
-    return stretches | "Order.Place" >> placed
+    return look_up(stretches, starts, _placed, keyed(group, Piece), "Order.Place")
 
 
 def tie_at(micros: int) -> str:
@@ -68,13 +64,12 @@ def _sorted_cuts(group: Any, times: Iterable[np.ndarray]) -> tuple[Any, np.ndarr
     return group, np.unique(np.concatenate(list(times)))
 
 
-def _dealt(element: tuple[Any, Runs], cuts: Mapping[Any, np.ndarray]) -> Iterator[Any]:
-    group, runs = element
-    if group not in cuts:
+def _dealt(group: Any, runs: Runs, cuts: np.ndarray | None) -> Iterator[Any]:
+    if cuts is None:
         yield (group, 0), runs
     elif runs.size:
         runs = _by_time(runs)
-        numbers, firsts = np.unique(cuts[group].searchsorted(runs.places, "right"), return_index=True)
+        numbers, firsts = np.unique(cuts.searchsorted(runs.places, "right"), return_index=True)
         edges = firsts[1:]
         columns = np.split(runs.places, edges), np.split(runs.lengths, edges)
         parts = map(Runs, *columns, np.split(runs.codes, runs.offsets()[edges]))
@@ -88,7 +83,8 @@ def _by_time(runs: Runs) -> Runs:
     return moved._replace(codes=runs.codes[moved.spread(runs.offsets()[order])])
 
 
-def _sorted(place: tuple[Any, int], parts: Iterable[Runs]) -> tuple[tuple[Any, int], Piece]:
+def _sorted(place: tuple[Any, int], parts: Iterable[Runs]) -> tuple[Any, tuple[int, Piece]]:
+    group, number = place
     runs = _by_time(Runs(*map(np.concatenate, zip(*parts, strict=True))))
     tied = np.append(False, runs.places[1:] == runs.places[:-1])
     if tied.any():
@@ -96,20 +92,22 @@ def _sorted(place: tuple[Any, int], parts: Iterable[Runs]) -> tuple[tuple[Any, i
         unequal = np.repeat(runs.lengths != np.roll(runs.lengths, 1), runs.lengths)
         unequal |= runs.codes != runs.codes[runs.spread(runs.offsets() - runs.lengths)]
         if len(doubts := np.flatnonzero(unequal & np.repeat(tied, runs.lengths))):
-            return place, EMPTY._replace(fault=tie_at(int(np.repeat(runs.places, runs.lengths)[doubts[0]])))
-    return place, Piece(0, runs.codes)
+            tie = tie_at(int(np.repeat(runs.places, runs.lengths)[doubts[0]]))
+            return group, (number, EMPTY._replace(fault=tie))
+    return group, (number, Piece(0, runs.codes))
 
 
-def _length(place: tuple[Any, int], piece: Piece) -> tuple[Any, tuple[int, int]]:
-    return place[0], (place[1], piece.size)
+def _length(group: Any, stretch: tuple[int, Piece]) -> tuple[Any, tuple[int, int]]:
+    number, piece = stretch
+    return group, (number, piece.size)
 
 
 def _starts(group: Any, lengths: Iterable[tuple[int, int]]) -> Iterator[Any]:
     numbers, sizes = zip(*sorted(lengths), strict=True)
-    if len(numbers) > 1:  # so that short sequences stay out of the side input
+    if len(numbers) > 1:  # so that short sequences need no entry
         yield group, dict(zip(numbers, accumulate(sizes, initial=0), strict=False))
 
 
-def _placed(element: Any, starts: Mapping[Any, dict[int, int]]) -> tuple[Any, Piece]:
-    (group, number), piece = element
-    return group, piece._replace(at=starts[group][number] if group in starts else 0)
+def _placed(group: Any, stretch: tuple[int, Piece], starts: Mapping[int, int] | None) -> list[Any]:
+    number, piece = stretch
+    return [(group, piece._replace(at=0 if starts is None else starts[number]))]

@@ -1,16 +1,17 @@
 """Runs summaries over the pieces of each sequence, and sorts what they give: answers, second passes and faults."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import apache_beam as beam
-from apache_beam.pvalue import AsDict, AsList
 
 from ...sequences._coverage import BrokenSequenceError, Checked
 from ...sequences._pieces import Again, Piece, Summary
+from .._look_up import look_up
 from .._metrics import REJECTS
-from .._partials import combine_groups, flatten, keyed
-from .._side_inputs import side_input
+from .._plumbing import combine_groups, flatten, keyed
+from .._window_ends import at_end_of
 
 Blank = Callable[[], Summary]
 
@@ -45,8 +46,11 @@ class Passes:
         combine_fn = _FirstPass(blank, length)
         outcomes = combine_groups(self.pieces, combine_fn, Any, "Pass1")
         if not self._per_key and self.pieces.windowing.is_default():
-            or_empty = beam.Map(_or_empty, AsList(outcomes), combine_fn).with_output_types(keyed(None, Any))
-            outcomes = outcomes.pipeline | "Pass1.Once" >> beam.Impulse() | "Pass1.OrEmpty" >> or_empty
+            once = outcomes.pipeline | "Pass1.Once" >> beam.Impulse()
+            once |= "Pass1.Group" >> beam.Map(_ungrouped).with_output_types(keyed(None, bytes))
+            outcomes = look_up(
+                once, outcomes, partial(_or_empty, combine_fn), keyed(None, Any), "Pass1.OrEmpty"
+            )
         return self.sort(outcomes, answer_type, "Pass1")
 
     def all(self, blank: Blank, count: int, answer_type: Any, length: int | None = None) -> Any:
@@ -62,8 +66,8 @@ class Passes:
     def planned(self, outcomes: Outcomes, label: str) -> Any:
         """`(group, (plan, piece))` for the sequences that need another pass."""
         pieces = self.reread(f"{label}.Read") if self.reread else self.pieces
-        plan = beam.FlatMap(_with_plan, side_input(AsDict, outcomes.plans))
-        return pieces | f"{label}.Plan" >> plan.with_output_types(keyed(self.group, tuple[Any, Piece]))
+        planned = keyed(self.group, tuple[Any, Piece])
+        return look_up(pieces, outcomes.plans, _with_plan, planned, f"{label}.Plan")
 
     def sort(self, outcomes: Any, answer_type: Any, label: str) -> Outcomes:
         sorter = beam.FlatMap(_sorted, self._per_key, self.keeps_faults)
@@ -75,8 +79,7 @@ class Passes:
 
     def if_whole(self, results: Any, checked: Outcomes, result_type: Any) -> Any:
         """Holds results back until the positions have been checked."""
-        gate = beam.FlatMap(_unless_broken, side_input(AsDict, checked.broken))
-        return results | "IfWhole" >> gate.with_output_types(keyed(self.group, result_type))
+        return look_up(results, checked.broken, _unless_broken, keyed(self.group, result_type), "IfWhole")
 
 
 class _Pass(beam.CombineFn):
@@ -135,18 +138,20 @@ class _Planned:
         return self._summary
 
 
-def _or_empty(_: bytes, outcomes: list[Any], combine_fn: _FirstPass) -> tuple[None, Any]:
-    return outcomes[0] if outcomes else (None, combine_fn.create_accumulator().answer())
+def _ungrouped(impulse: bytes) -> Any:
+    return at_end_of(None, (None, impulse))
 
 
-def _with_plan(element: tuple[Any, Piece], plans: Mapping[Any, Any]) -> Iterator[Any]:
-    group, piece = element
-    if group in plans:
-        yield group, (plans[group], piece)
+def _or_empty(combine_fn: _FirstPass, group: None, _: bytes, outcome: Any) -> list[Any]:
+    return [(group, combine_fn.create_accumulator().answer() if outcome is None else outcome)]
 
 
-def _unless_broken(element: tuple[Any, Any], broken: Mapping[Any, Any]) -> list[Any]:
-    return [] if element[0] in broken else [element]
+def _with_plan(group: Any, piece: Piece, plan: Any) -> list[Any]:
+    return [] if plan is None else [(group, (plan, piece))]
+
+
+def _unless_broken(group: Any, result: Any, fault: Any) -> list[Any]:
+    return [(group, result)] if fault is None else []
 
 
 def _sorted(element: tuple[Any, Any], per_key: bool, kept: bool) -> Iterator[Any]:

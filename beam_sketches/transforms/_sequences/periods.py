@@ -10,7 +10,7 @@ from ...results import Period
 from ...sequences._borders import Plan, Share, Survey, best_period, shares_of
 from ...sequences._period_check import PeriodCheck
 from ...sequences._pieces import Counted, Piece
-from .._partials import flatten, keyed
+from .._plumbing import flatten, keyed
 from .base import SequenceOptions, SequenceTransform, checked_length, checked_size
 from .passes import Passes
 

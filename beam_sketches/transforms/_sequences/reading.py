@@ -15,7 +15,7 @@ from ...sequences._pieces import MAX_LENGTH, Piece, piece_of
 from ...sequences._symbols import code_of, codes_of, narrowed, refuse_foreign
 from .._inputs import Inputs, pair
 from .._metrics import ELEMENTS
-from .._partials import keyed
+from .._plumbing import keyed
 from .._window_ends import at_end_of
 from . import coder  # noqa: F401
 

@@ -16,7 +16,7 @@ from ..._kernels.fingerprints import Codes
 from ...sequences import PatternMatcher
 from ...sequences._coverage import BrokenSequenceError
 from .._metrics import ELEMENTS
-from .._partials import keyed
+from .._plumbing import keyed
 from .._ticks import TickByTick
 from .lateness import LATE_SYMBOLS
 from .ordering import tie_at

@@ -21,7 +21,8 @@ from ...sketches import Sketch
 from ...sketches._moment import DEFAULT_ERROR
 from .._combine import SketchCombineFn
 from .._moments import FrequencyMoment
-from .._partials import combine_groups, flatten, keyed, merge_partials
+from .._partials import merge_partials
+from .._plumbing import combine_groups, flatten, keyed
 from .base import SequenceOptions, SequenceTransform
 from .passes import Passes
 from .stream import matches_in_stream
