@@ -71,12 +71,29 @@ class LevelSums(Sums):
         top = max(self.ceiling, sizes[self._odds > 0].max(initial=1))
         sizes = np.unique(np.floor(np.geomspace(1, top, 400)))
         numbers = z * z * self._reach(sizes)[1] + _STRAYS * (sizes <= self.ceiling)
-        # No more of them fit than F_4 has room for. That is what keeps high moments of flat data narrow.
-        _, variance = self._corrected(self._powers[2], np.zeros(3))
-        room = max(self._shortfalls[2], 0) + z * np.sqrt(self._known_variances[2] + variance)
-        numbers = np.minimum(numbers, room / sizes**4)
-        possible = (numbers > 0) & (sizes**4 <= 2 * room)
-        self.unseen, self._unseen_numbers = sizes[possible], numbers[possible]
+        signed = np.concatenate([sizes, -sizes])
+        numbers = np.minimum(np.tile(numbers, 2), self._room_for(_powers(signed)))
+        self._unseen_counts, self._unseen_numbers = signed[numbers > 0], numbers[numbers > 0]
+        self.unseen = np.abs(self._unseen_counts)
+
+    def _room_for(self, unseen: np.ndarray) -> np.ndarray:
+        """How many more keys of each count the known sums allow. That keeps the bounds of flat data narrow.
+
+        Each limit is on F_2 or F_4, less a multiple of the total: the multiple that the sample suggests, or none.
+        """
+        spread, counts = self._weights * self._odds, self._powers[0]
+        most = np.full(unseen.shape[1], np.inf)
+        for power, fitted in [(2, False), (1, True), (2, True)]:
+            slopes = np.zeros(3)
+            if fitted and spread.any():
+                slopes[0] = spread @ (counts * self._powers[power]) / (spread @ (counts * counts))
+            _, variance = self._corrected(self._powers[power], slopes)
+            excess = self._shortfalls[power] - slopes @ self._shortfalls
+            room = max(excess, 0) + self._z * np.sqrt(self._known_variances[power] + variance)
+            loads = unseen[power] - slopes @ unseen
+            fit = np.divide(room, loads, out=np.full(len(loads), np.inf), where=loads > 0)
+            most = np.minimum(most, fit if fitted else fit * (fit >= 0.5))
+        return most
 
     def of(self, function: Function) -> Sum:
         values = function(np.abs(self.counts))
@@ -93,8 +110,7 @@ class LevelSums(Sums):
             change = _powers(np.copysign(moved, self.counts)) - self._powers
             shift[:] = self._weights * (function(moved) - values) + slopes @ (change * self._leverage)
 
-        unseen = _powers(np.concatenate([self.unseen, -self.unseen]))
-        missed = (np.tile(function(self.unseen), 2) - slopes @ unseen) * np.tile(self._unseen_numbers, 2)
+        missed = (function(self.unseen) - slopes @ _powers(self._unseen_counts)) * self._unseen_numbers
         margins, rounding = [], _RIDGE * (self._weights @ np.abs(values))
         for side in (-1, 1):
             measuring = np.square((side * shifts).max(axis=0, initial=0)).sum()

@@ -37,7 +37,7 @@ def run() -> Iterator[Any]:
     yield from _small_sketches()
     yield (
         "`CountSketch` is sized for its hard case, where one collision of heavy keys is an error of 2%. Its "
-        "bounds tighten when the counters show no heavy key. `ApproximateCounter` is sized for the worst order "
+        "bounds follow the data. `ApproximateCounter` is sized for the worst order "
         "of additions. The plots are for 100,000 keys."
     )
     yield _plots()

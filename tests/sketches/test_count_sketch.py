@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from beam_sketches import IncompatibleSketchError
-from beam_sketches.sketches import CountSketch, _count
+from beam_sketches.sketches import CountSketch, _collisions, _count
 from tests.support.flights import EXACT, flights_table
 from tests.support.statistics import assert_covers, assert_within
 
@@ -16,6 +16,9 @@ SHAPES = {
     "one giant": np.append(2**45, np.ones(N - 1, np.int64)),
     # One collision among the heavy keys errs by just over `error`: the case that Chebyshev's bound is for.
     "39 heavy": np.append(np.full(39, 10**6), np.ones(N - 39, np.int64)),
+    # A row has about one collision among them, so most errors are a whole step or none.
+    "74 heavy": np.append(np.full(74, 10**6), np.ones(N - 74, np.int64)),
+    "steep": np.ceil(10**6 / np.arange(1, N + 1) ** 1.5).astype(np.int64),
 }
 
 
@@ -41,14 +44,42 @@ def test_second_moment(shape):
 
 
 def test_the_check_catches_sizing_by_the_normal_approximation(monkeypatch):
-    deviations = _count._deviations
-    monkeypatch.setattr(_count, "_deviations", lambda confidence, smooth: deviations(confidence, True))
+    monkeypatch.setattr(_count, "worst_deviations", lambda _: 1.05)
     monkeypatch.setattr("beam_sketches.sketches._base._PLANS", {})
     with pytest.raises(AssertionError):
         check_second_moment(SHAPES["39 heavy"])
 
 
-@pytest.mark.parametrize(("left", "right"), [("flat", "flat"), ("zipf", "signed"), ("39 heavy", "zipf")])
+def test_the_check_catches_narrow_bounds_on_skewed_data(monkeypatch):
+    monkeypatch.setattr(_collisions, "_SLACK", 0.5)
+    with pytest.raises(AssertionError):
+        check_second_moment(SHAPES["zipf"])
+
+
+def check_narrow(shape):
+    """Half as wide, they must miss more often than is promised."""
+    a, b = SHAPES[shape], np.roll(SHAPES[shape], 3)
+    pairs = [(sketch_of(a, error=0.1, seed=seed), sketch_of(b, error=0.1, seed=seed)) for seed in range(300)]
+    answers = [(x.second_moment(), x.inner_product(y), x.count(7)) for x, y in pairs]
+    for estimates, truth in zip(zip(*answers, strict=True), [dot(a, a), dot(a, b), a[7]], strict=True):
+        missed = sum(abs(e.value - truth) > (e.upper - e.lower) / 4 for e in estimates)
+        assert missed > 0.05 * len(estimates)
+
+
+@pytest.mark.parametrize("shape", ["flat", "zipf", "steep"])
+def test_bounds_are_no_wider_than_the_data_needs(shape):
+    check_narrow(shape)
+
+
+def test_the_check_catches_bounds_that_ignore_the_data(monkeypatch):
+    monkeypatch.setattr(_collisions, "_LEAST_BUCKETS", 10**9)
+    with pytest.raises(AssertionError):
+        check_narrow("zipf")
+
+
+@pytest.mark.parametrize(
+    ("left", "right"), [("flat", "flat"), ("zipf", "signed"), ("39 heavy", "zipf"), ("steep", "zipf")]
+)
 def test_inner_products_and_counts(left, right):
     a, b = SHAPES[left], SHAPES[right]
     pairs = [(sketch_of(a, error=0.1, seed=seed), sketch_of(b, error=0.1, seed=seed)) for seed in range(300)]

@@ -26,6 +26,9 @@ HARD = {
     "one key": spiked(N, N**0.25),
     "a fainter key": spiked(N, 0.7 * N**0.25),
     "thirty keys": spiked(N, 9, 30),
+    # Too few for most samples to hold one, so that only the known sums show them.
+    "a few negative": spiked(N, -1, 200),
+    "a few twos": spiked(N, 2, 300),
 }
 
 
@@ -66,6 +69,16 @@ def test_bounds_that_forget_the_unseen_keys_are_caught(monkeypatch):
     counts = spiked(N, 5)
     with pytest.raises(AssertionError, match="failed"):
         assert_covers([small(counts, seed).moment(8) for seed in range(20)], moment(counts, 8))
+
+
+def test_the_known_sums_keep_the_bounds_of_flat_data_narrow():
+    """Ones leave F_2 no room for other counts, so F_1 is as certain as F_2 is where it is measured directly."""
+    for seed in range(20):
+        sketch = small(USUAL["flat"], seed)
+        measured = 1.96 * math.sqrt(sketch._decoded().second[1])
+        first = sketch.moment(1)
+        # The measurement may also be high, by up to 4 of its standard deviations.
+        assert first.upper - first.lower <= 3 * measured < 0.03 * N
 
 
 def assert_as_promised(counts, seeds):
