@@ -44,5 +44,9 @@ def seed(value: object) -> int:
     return integer("seed", value, 0, 2**32 - 1)
 
 
+def is_delimiter(text: str) -> bool:
+    return len(text) == 1 and text.isascii() and text not in '"\r\n\0'
+
+
 def _span(low: float, high: float) -> str:
     return f"at least {low}" if high == math.inf else f"from {low} to {high}"

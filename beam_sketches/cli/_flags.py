@@ -131,7 +131,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 def _delimiter(text: str) -> str:
     text = _DELIMITER_NAMES.get(text.lower(), text)
-    if len(text) != 1 or not text.isascii() or text in '"\r\n':
+    if not _checks.is_delimiter(text):
         raise argparse.ArgumentTypeError(f"must be one ASCII character, or tab, not {text!r}")
     return text
 

@@ -25,7 +25,7 @@ from ..io._options import Options
 from ..io._read import METRICS_NAMESPACE, ReadDataset
 from ..io._sketch_files import write_keyed
 from ..io._source import LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS
-from . import _output, _progress
+from . import _output, _progress, _tables
 from ._collect import Collected
 
 # Starting worker processes takes about as long as reading this much in one.
@@ -193,7 +193,7 @@ class Job:
             counts[counter.key.metric.name] += counter.result
         if skipped := counts[SKIPPED_ROWS]:
             self.skipped_rows += skipped
-            self.notes.append(f"skipped {skipped:,} bad row{'s' * (skipped > 1)}")
+            self.notes.append(f"skipped {_tables.counted(skipped, 'bad row')}")
         if counts[LEGACY_BLOCKS]:
             self.notes.append("text that is not UTF-8 was read as Windows-1252; --encoding overrides")
         if counts[TOTAL_ROWS]:

@@ -116,9 +116,8 @@ def _describe(stored: Stored, args: argparse.Namespace, title: str) -> tuple[Rep
 
 
 def _describe_one(sketch: Any, top: int) -> Report:
-    parameters = {name: value for name, value in sketch._plan.parameters.items() if value is not None}
     figures = _figures(sketch, top)
-    lines = [f"{_kind(sketch)}({', '.join(f'{name}={value}' for name, value in parameters.items())})"]
+    lines = [f"{_kind(sketch)}({sketch._plan.listing()})"]
     width = max(map(len, figures), default=0)
     for name, value in figures.items():
         if not (isinstance(value, list) and value):
@@ -128,7 +127,7 @@ def _describe_one(sketch: Any, top: int) -> Report:
             lines += [f"  {line}" for line in _tables.table([name, "count"], rows).split("\n")]
         else:
             lines.append(f"  {name:{width}}  {', '.join(map(_tables.key, value))}")
-    return Report({"kind": _kind(sketch), "parameters": parameters, **figures}, "\n".join(lines))
+    return Report({"kind": _kind(sketch), "parameters": sketch._plan.given(), **figures}, "\n".join(lines))
 
 
 def _spelt(value: Any) -> str:

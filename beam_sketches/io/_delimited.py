@@ -10,9 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from .._checks import is_delimiter
 from . import _dialect
 from ._files import File
-from ._options import InputError, Options, excerpt, is_delimiter
+from ._options import InputError, Options, excerpt
 from ._quotes import Quotes
 from ._source import SKIPPED_ROWS, TOTAL_ROWS, Batch, Piece, Tally
 from ._text import Block, TextSource

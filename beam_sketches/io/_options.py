@@ -33,7 +33,7 @@ class Options:
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):
             raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {self.format!r}")
-        if self.delimiter is not None and not is_delimiter(self.delimiter):
+        if self.delimiter is not None and not _checks.is_delimiter(self.delimiter):
             raise ValueError(f"delimiter must be one ASCII character, such as ';', not {self.delimiter!r}")
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")
@@ -47,10 +47,6 @@ class Options:
             except LookupError:
                 raise ValueError(f"unknown encoding {self.encoding!r}; try utf-8, utf-16 or cp1252") from None
             object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
-
-
-def is_delimiter(text: str) -> bool:
-    return len(text) == 1 and text.isascii() and text not in '"\r\n\0'
 
 
 def excerpt(text: str, limit: int = 60) -> str:

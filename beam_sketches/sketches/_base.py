@@ -171,10 +171,7 @@ class Sketch(State):
     __hash__ = None  # type: ignore[assignment]
 
     def __repr__(self) -> str:
-        parameters = ", ".join(
-            f"{name}={value}" for name, value in self._plan.parameters.items() if value is not None
-        )
-        return f"<{type(self).__name__}({parameters}): {self._summary_of_state()}>"
+        return f"<{type(self).__name__}({self._plan.listing()}): {self._summary_of_state()}>"
 
     def _summary_of_state(self) -> str:
         table = self._table_bytes()

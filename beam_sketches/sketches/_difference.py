@@ -5,19 +5,15 @@ from collections.abc import Mapping
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .. import _checks
-from .._kernels.counters import scatter_cells
 from .._kernels.dispatch import Words
-from .._kernels.field import PRIME
 from ..results import Change, Difference, Estimate, KeyCount, _exactly
-from ._blocks import Block, Integers, Residues
+from ._blocks import Block
 from ._linear import FIRST_BLOCK, checked_key_bytes, counts_of
 from ._net_distinct import occupancy_block, occupied_keys, occupy
 from ._ordering import in_order
 from ._recovery import checked_capacity
-from ._strata import ROWS, StrataSketch
+from ._strata import StrataSketch
 
 _WORD_BYTES = 7
 
@@ -65,13 +61,6 @@ class _DifferenceSketch(StrataSketch, kind=20):
             seed=_checks.seed(seed),
             **words,
         )
-
-    def _table_blocks(self, width: int) -> list[Block]:
-        sums = Residues(ROWS, width, self._plan.width, moduli=np.array([PRIME], np.uint64))
-        return [Integers(ROWS, width), sums]
-
-    def _add_to_table(self, first_block: int, records: Words) -> None:
-        scatter_cells(self._block(first_block), self._block(first_block + 1), records)
 
     def _places(self, records: Words) -> Words:
         return records[:, -1] << 8 if self.paired else records[:, 0]

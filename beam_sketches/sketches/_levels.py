@@ -110,9 +110,7 @@ class LevelSketch(LinearSketch):
 
     def _layout(self) -> Mapping[int, Block]:
         if self._full_bytes() > MAX_BYTES:
-            given = ", ".join(
-                f"{k}={v}" for k, v in self._plan.parameters.items() if v is not None and k != "seed"
-            )
+            given = self._plan.listing(seed=False)
             raise ValueError(
                 f"{given} needs {self._full_bytes() / 2**30:.3g} GiB of counters; the limit is 4 GiB"
             )

@@ -40,10 +40,18 @@ class Plan:
         self.hasher = hasher_for(parameters["seed"], ID if counted else COUPON)
         self.scheme = self.hasher.scheme
 
+    def given(self, seed: bool = True) -> dict[str, Any]:
+        """The parameters that have a value."""
+        shown = {name: value for name, value in self.parameters.items() if value is not None}
+        return {name: value for name, value in shown.items() if seed or name != "seed"}
+
+    def listing(self, seed: bool = True) -> str:
+        return ", ".join(f"{name}={value}" for name, value in self.given(seed).items())
+
     def size(self, layout: Mapping[int, Block], exact_limit: int, table_limit: int) -> None:
         largest = max((block.nbytes for block in layout.values()), default=0)
         if largest > _MAX_BLOCK_BYTES:
-            given = ", ".join(f"{name}={value}" for name, value in self.parameters.items() if name != "seed")
+            given = self.listing(seed=False)
             raise ValueError(
                 f"{given} needs {largest / 2**30:.3g} GiB of counters in one array; the limit is 1 GiB"
             )

@@ -94,14 +94,6 @@ class State:
 
         self._change(mass, take_all)
 
-    def _absorb_few(self, records: Words, mass: int) -> None:
-        """`_absorb` for one block, with less to do when it is short."""
-        load = self._load + mass if self._counted else 0
-        if records.nbytes > _BUFFER_BYTES or load >= COUNT_LIMIT:
-            return self._absorb([records], mass)
-        self._load, self._memo = load, None
-        self._append(records.tobytes())
-
     def _take(self, records: Words) -> None:
         if self._blocks is None and not self._log and records.nbytes > 4 * self._plan.table_bytes:
             # A short head often shows that the table will not do, which saves netting the rest.

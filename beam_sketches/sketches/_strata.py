@@ -13,9 +13,8 @@ from .._kernels.dispatch import Words
 from .._keys import KeyId
 from .._keys.naming import keys_behind
 from ._blocks import Block
-from ._linear import LinearSketch, cells_per_row
+from ._linear import LinearSketch
 
-ROWS = 5
 SAMPLE_SIZE = 100
 
 # A stratum peels about 160 keys. The first one that is too full leaves about as many in those after it.
@@ -29,17 +28,8 @@ _USUAL_DEPTH = 20
 
 
 class StrataSketch(LinearSketch):
-    """A subclass says what a table is made of and how records go into it; `_recover` reads one."""
-
     __slots__ = ()
     capacity: int
-
-    def _table_blocks(self, width: int) -> list[Block]:
-        """The one or two blocks of a table with `width` cells to a row."""
-        raise NotImplementedError
-
-    def _add_to_table(self, first_block: int, records: Words) -> None:
-        raise NotImplementedError
 
     def _places(self, records: Words) -> Words:
         """Records with one place are sampled together or not at all."""
@@ -56,9 +46,9 @@ class StrataSketch(LinearSketch):
         return range((self._exact_limit() // _STRATUM_KEYS).bit_length() - 1, _LAST_STRATUM + 1)
 
     def _layout(self) -> Mapping[int, Block]:
-        layout = dict(enumerate(self._table_blocks(cells_per_row(self._exact_limit()))))
+        layout, blocks = dict(super()._layout()), self._cells.blocks(_STRATUM_WIDTH, self._plan.width)
         for stratum in self._strata():
-            layout.update(enumerate(self._table_blocks(_STRATUM_WIDTH), _FIRST_STRATUM_BLOCK + 2 * stratum))
+            layout.update(enumerate(blocks, _FIRST_STRATUM_BLOCK + 2 * stratum))
         return layout
 
     def _full_bytes(self) -> int:
@@ -66,7 +56,7 @@ class StrataSketch(LinearSketch):
         return sum(block.nbytes for number, block in self._layout().items() if number < end)
 
     def _scatter(self, records: Words) -> None:
-        self._add_to_table(0, records)
+        super()._scatter(records)
         strata = self._strata()
         if strata.start:
             records = records.compress(self._places(records) < 2 ** (64 - strata.start), axis=0)
@@ -91,11 +81,10 @@ class StrataSketch(LinearSketch):
 
     def _from_strata(self, size: int) -> Words:
         counters, found = self._counters(), bytearray()
-        parts = range(len(self._table_blocks(1)))
         for stratum in reversed(self._strata()):
             first = _FIRST_STRATUM_BLOCK + 2 * stratum
-            if any(first + part in counters for part in parts):
-                found += self._recover({part: self._read(counters, first + part) for part in parts}) or b""
+            if any(first + part in counters for part in range(self._cells.parts)):
+                found += self._recover(counters, first) or b""
             if len(found) >= 8 * self._plan.width * size:
                 break
         return self._plan.as_records(self._net(found))

@@ -83,7 +83,5 @@ def blank_like(prototype: Any) -> Sketch:
 
 
 def describe(sketch: Sketch) -> dict[str, Any]:
-    parameters = {name: value for name, value in sketch._plan.parameters.items() if value is not None}
     # A seed may be a secret, and display data is shown to all who can see the job.
-    del parameters["seed"]
-    return {"sketch": type(sketch).__name__.lstrip("_"), **parameters}
+    return {"sketch": type(sketch).__name__.lstrip("_"), **sketch._plan.given(seed=False)}

@@ -108,7 +108,7 @@ class Inputs:
             if counts is not None:
                 rows = rows[counts[rows] != 0]
             mass = len(rows) if counts is None else mass_of(counts[rows])
-            sketch_of(group)._absorb_few(records.take(rows, axis=0), mass)
+            sketch_of(group)._absorb([records.take(rows, axis=0)], mass)
         return len(items)
 
     def groups(self, element: Any) -> Iterator[tuple[Any, np.ndarray]]:

@@ -5,7 +5,7 @@ import beam_sketches as bs
 from beam_sketches import OddItems
 from beam_sketches._kernels.dispatch import TWINS
 from beam_sketches._kernels.parity import flip_cells
-from beam_sketches.sketches import _strata
+from beam_sketches.sketches import _linear
 from beam_sketches.sketches._parity import _ParitySketch
 from tests.support.pipelines import apply
 from tests.support.statistics import assert_rare
@@ -56,7 +56,7 @@ def test_the_counters_give_all_or_some_and_only_true_ones(odd):
 
 
 def test_too_few_cells_would_be_noticed(monkeypatch):
-    monkeypatch.setattr(_strata, "cells_per_row", lambda capacity: 60)
+    monkeypatch.setattr(_linear, "cells_per_row", lambda capacity: 60)
     monkeypatch.setattr("beam_sketches.sketches._base._PLANS", {})
     with pytest.raises(AssertionError, match="failed"):
         assert_rare(failures(250, 250, range(10)), 10, 0.001)

@@ -11,7 +11,7 @@ import os
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from .. import _flags, _symbols
+from .. import _flags, _symbols, _tables
 from .._output import Report
 from .._symbols import Symbols
 
@@ -68,7 +68,7 @@ def run(args: argparse.Namespace, job: "Job") -> Report:
     count = len(positions)
     if as_bytes and not (count or args.hex or args.encoding or args.pattern.isascii()):
         job.notes.append("if the text is not UTF-8, name its --encoding")
-    heading = f"{count:,} occurrence{'s' * (count != 1)} of the pattern of {symbols.counted(len(pattern))}"
+    heading = f"{_tables.counted(count, 'occurrence')} of the pattern of {symbols.counted(len(pattern))}"
     text = chain([f"{heading}, at {symbols.unit}:" if count else f"{heading}."], map(str, positions))
     return Report({"count": count, "positions": positions, "unit": symbols.unit}, text)
 
