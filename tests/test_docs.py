@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -11,21 +10,14 @@ from pathlib import Path
 import pytest
 
 from tests.support.flights import flights_path
+from tests.support.manual import BLOCK, PAGES, ROOT, SHELL_TESTS, blocks, shell_commands
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n(?:\s*^```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
 BREAK = "=== end of block ===\n"
 ENVIRONMENT = {
     **os.environ,
     "PYTHONPATH": str(ROOT),
     "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
 }
-
-
-def blocks(page, language):
-    """The code of each block, and the text block after it or ''."""
-    return [(code, text) for kind, code, text in BLOCK.findall(page.read_text()) if kind == language]
 
 
 def pages_with(language):
@@ -59,11 +51,20 @@ def test_console_blocks(page, tmp_path):
             assert done.returncode in (0, 1) or "error" in shown
 
 
-@pages_with("sh")
-def test_make_targets_exist(page):
-    for code, _ in blocks(page, "sh"):
-        for target in re.findall(r"^make ([^#\n]*)", code, re.MULTILINE):
-            assert run(["make", "--dry-run", *shlex.split(target)], ROOT).returncode == 0
+@pytest.mark.parametrize("command", shell_commands())
+def test_each_shell_command_has_a_test(command):
+    [(start, test)] = [pair for pair in SHELL_TESTS.items() if command.startswith(pair[0])]
+    assert start in (ROOT / test).read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_block_is_of_a_kind_that_is_run(page):
+    assert {kind for kind, _, _ in BLOCK.findall(page.read_text())} <= {"python", "console", "sh", "text"}
+
+
+def test_make_targets_exist():
+    targets = {target for page in PAGES for target in re.findall(r"`make ([\w-]+)", page.read_text())}
+    assert run(["make", "--dry-run", *targets], ROOT).returncode == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

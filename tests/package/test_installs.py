@@ -3,18 +3,18 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
 import zipfile
-from pathlib import Path
 
 import pytest
 
 from tests.support.flights import EXACT, flights_path
+from tests.support.manual import ROOT, shell_commands
 
 pytestmark = pytest.mark.package
-ROOT = Path(__file__).parents[2]
 WARNING = "without its compiled kernels"
 
 
@@ -40,11 +40,17 @@ def clone(tmp_path_factory):
 
 def test_the_manuals_command_builds_a_wheel_with_kernels(tmp_path):
     call("git", "clone", ROOT, ".", cwd=tmp_path)
-    command = re.search(r"^pip wheel .*", (ROOT / "docs/runners.md").read_text(), re.MULTILINE)[0]
+    [command] = shell_commands("pip wheel")
     call(sys.executable, "-m", *command.split(), cwd=tmp_path)
     with zipfile.ZipFile(next(tmp_path.glob("dist/*-cp311-abi3-*.whl"))) as wheel:
         built = [name for name in wheel.namelist() if name.endswith(".abi3.so")]
     assert len(built) == len(list(ROOT.glob("beam_sketches/_kernels/*.c")))
+
+
+def test_the_demo_sets_itself_up(tmp_path):
+    call("git", "clone", ROOT, ".", cwd=tmp_path)
+    [command] = shell_commands("make demo")
+    assert "336,776 rows, 19 columns" in call("sh", "-c", command, cwd=tmp_path).stdout
 
 
 def install(folder, *requirements, **environment):
@@ -66,6 +72,15 @@ def test_install(way, clone, tmp_path):
     install(tmp_path, f"git+{clone.as_uri()}" if way == "git" else next((clone / "dist").glob(way)))
     assert WARNING not in profile(tmp_path)
     assert list(tmp_path.glob("env/lib/*/site-packages/beam_sketches/py.typed"))
+
+
+def test_the_wheel_passes_the_check_that_cibuildwheel_gives_it(clone, tmp_path):
+    settings = tomllib.loads((clone / "pyproject.toml").read_text())["tool"]["cibuildwheel"]
+    install(tmp_path, next((clone / "dist").glob("*abi3*.whl")), *settings["test-requires"])
+    for source in settings["test-sources"]:
+        (shutil.copytree if (clone / source).is_dir() else shutil.copy)(clone / source, tmp_path / source)
+    path = os.pathsep.join([str(tmp_path / "env/bin"), os.environ["PATH"]])
+    call("sh", "-c", settings["test-command"], cwd=tmp_path, PATH=path)
 
 
 def test_install_without_a_compiler(clone, tmp_path):

@@ -1,6 +1,6 @@
 """Runs the conformance suite on real runners, and builds the examples for Dataflow.
 
-python -m tests.runners [prism] [flink] [dataflow] [--pytest='-k batch']
+python -m tests.runners [prism] [flink] [dataflow] [manual] [--pytest='-k batch']
 python -m tests.runners --job_endpoint=HOST:PORT [--retries] [Beam's options]
 """
 
@@ -63,7 +63,13 @@ def dataflow(options, flags):
     return partial(pytest, python, ["test_dataflow.py"], flags, options)
 
 
-RUNNERS = {runner.__name__: runner for runner in (prism, flink, dataflow)}
+def manual(options, flags):
+    prism(options, flags)
+    flink(options, flags)
+    return partial(pytest, sys.executable, ["test_manual.py"], flags, options)
+
+
+RUNNERS = {runner.__name__: runner for runner in (prism, flink, dataflow, manual)}
 
 
 def verdict(name, options, flags):

@@ -1,7 +1,6 @@
 """Builds one job for Dataflow without sending it, in a process that can reach nothing but loopback.
 
-`python -m tests.runners.dry_run EXAMPLE|every_transform [ARGUMENT...]` prints the job's
-steps as JSON.
+`python -m tests.runners.dry_run EXAMPLE|every_transform|beam-sketches [ARGUMENT...]` prints the job's steps as JSON.
 """
 
 import ipaddress
@@ -10,8 +9,9 @@ import os
 import sys
 from importlib import import_module
 
+OFFLINE = ["--dry_run=true", "--no_auth"]
 DRY_RUN = [
-    *("--runner=DataflowRunner", "--dry_run=true", "--no_auth", "--project=example", "--region=us-central1"),
+    *("--runner=DataflowRunner", "--project=example", "--region=us-central1", *OFFLINE),
     *("--temp_location=gs://example/temp", "--job_name=example"),
 ]
 _HOST_OF = {
@@ -62,17 +62,23 @@ def main(name, *arguments):
 
     from apache_beam.runners.dataflow.dataflow_runner import DataflowRunner
 
-    steps, run_pipeline = [], DataflowRunner.run_pipeline
+    # The command silences standard output while a job runs.
+    output, run_pipeline = os.fdopen(os.dup(1), "w"), DataflowRunner.run_pipeline
 
     def recording(self, *arguments, **options):
         result = run_pipeline(self, *arguments, **options)
-        steps.extend(step.unique_name for step in result.job.proto_pipeline.components.transforms.values())
-        return result
+        steps = sorted(step.unique_name for step in result.job.proto_pipeline.components.transforms.values())
+        print(json.dumps({"steps": steps, "refused": refused}), file=output, flush=True)
+        os._exit(0)  # or the command would go on to fetch its answers from the bucket
 
     DataflowRunner.run_pipeline = recording
-    job = every_transform if name == "every_transform" else import_module(f"pipelines.{name}").main
-    job([*arguments, *DRY_RUN])
-    print(json.dumps({"steps": sorted(steps), "refused": refused}))
+    if name == "beam-sketches":
+        import_module("beam_sketches.cli._job")._remove = lambda folder: None  # it is in the bucket
+        import_module("beam_sketches.cli").main([*arguments, *OFFLINE])
+    else:
+        job = every_transform if name == "every_transform" else import_module(f"pipelines.{name}").main
+        job([*arguments, *DRY_RUN])
+    sys.exit("no job was built")
 
 
 if __name__ == "__main__":

@@ -30,8 +30,8 @@ pekko.ask.timeout: 300s
 
 
 @contextmanager
-def prism(binary):
-    port = free_port()
+def prism(binary, port=None):
+    port = port or free_port()
     with serving("prism", [binary, f"--job_port={port}", "--serve_http=false"], port) as endpoint:
         yield endpoint
 

@@ -1,16 +1,29 @@
 """Every example and every transform gives a job graph that Beam's Dataflow runner accepts."""
 
 import json
+import os
+import re
+import shlex
 import subprocess
 import sys
 from importlib import metadata
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from tests.runners import dry_run, isolation
+from tests.support.manual import ROOT, shell_commands
 
-ROOT = Path(__file__).parents[2]
+[PROFILE] = shell_commands("beam-sketches profile")
+# Files cannot be listed in a bucket that is out of reach.
+PLACEHOLDERS = {
+    "gs://bucket/events": "{}",
+    "PROJECT": "example",
+    "REGION": "us-central1",
+    "WHEEL": "{}/beam_sketches-0-py3-none-any.whl",
+}
 JOBS = {
     "every_transform": [],
     "every_transform streaming": ["--streaming"],
@@ -19,6 +32,7 @@ JOBS = {
     "live_distinct": ["--input={}/rows.jsonl", "--output={}/out"],
     "looping_devices": ["--input={}/rows.jsonl", "--output={}/out"],
     "thin_attack_alarm": ["--output={}/out"],
+    "beam-sketches": shlex.split(re.sub("|".join(PLACEHOLDERS), lambda m: PLACEHOLDERS[m[0]], PROFILE))[1:],
 }
 
 
@@ -44,6 +58,8 @@ def test_the_guard_refuses_all_but_loopback(monkeypatch):
 def test_dry_run(job, tmp_path):
     (tmp_path / "rows.csv").write_text("id,value\n1,2\n")
     (tmp_path / "rows.jsonl").write_text("{}\n")
+    pq.write_table(pa.table({"id": [1]}), tmp_path / "rows.parquet")
+    Path(PLACEHOLDERS["WHEEL"].format(tmp_path)).touch()
     command = [
         sys.executable,
         "-m",
@@ -51,7 +67,10 @@ def test_dry_run(job, tmp_path):
         job.split()[0],
         *(flag.format(tmp_path) for flag in JOBS[job]),
     ]
-    done = subprocess.run(isolation.isolated(command), cwd=ROOT, capture_output=True, text=True)
+    environment = {**os.environ, "TMPDIR": str(tmp_path)}
+    done = subprocess.run(
+        isolation.isolated(command), cwd=ROOT, env=environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     report = json.loads(done.stdout.splitlines()[-1])
     assert report["refused"] == []
