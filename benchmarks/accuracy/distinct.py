@@ -54,19 +54,26 @@ def _trial(kind: Any, counts: np.ndarray, data: str, error: float = 0.02) -> tup
 
 
 def _small_sketches() -> Iterator[Accuracy]:
-    ratios, totals = [], []
+    ratios = []
     for seed in range(SEEDS):
         counts = np.random.default_rng(seed).poisson(300, 20_000)
-        sketch, counter = RandomDistinctSketch(seed=seed), ApproximateCounter(0.1)
+        sketch = RandomDistinctSketch(seed=seed)
         sketch.update(np.arange(len(counts)), counts)
         with warnings.catch_warnings(action="ignore"):
             ratios.append(Estimate(*np.divide(sketch.estimate()[:3], np.count_nonzero(counts)), 0.95, False))
-        for _ in range(1000):
-            counter.add(None, 50)
-            counter.estimate()
-        totals.append(counter.estimate())
     yield Accuracy.of("`RandomDistinctSketch`", "20,000 keys, 300 draws each", ratios, 1, 0.02)
-    yield Accuracy.of("`ApproximateCounter`", "1,000 additions of 50", totals, 50_000, 0.1)
+    for additions, weight, remark in [(1000, 50, ""), (4000, 1, " (hard case)")]:
+        totals = [_counted(additions, weight) for _ in range(SEEDS)]
+        data = f"{additions:,} additions of {weight}{remark}"
+        yield Accuracy.of("`ApproximateCounter`", data, totals, additions * weight, 0.1)
+
+
+def _counted(additions: int, weight: int) -> Estimate:
+    counter = ApproximateCounter(0.1)
+    for _ in range(additions):
+        counter.add(None, weight)
+        counter.estimate()  # or the additions would be summed exactly, and rounded once
+    return counter.estimate()
 
 
 def _plots() -> str:

@@ -26,7 +26,7 @@ from tests.support.skews import (
 from ..harness import Accuracy, figure, saved
 
 TITLE = "Moments and samples"
-SEEDS, PLOT_SEEDS, LARGE_SEEDS, SAMPLER_SEEDS = 1000, 150, 120, 2000
+SEEDS, PLOT_SEEDS, LARGE_SEEDS, SAMPLER_SEEDS = 1000, 150, 300, 2000
 SMALL, MILLION, SMALL_ERROR = 30_000, 1_000_000, 0.15
 # Of heavy hitters: p and the share.
 QUESTIONS = [(1, 0.002), (1, 0.0007), (2, 0.01), (2, 0.005), (4, 0.002)]
@@ -92,7 +92,7 @@ def run() -> Iterator[Any]:
         "`MomentSketch`. A cell has the 95th percentile of the error, the median half-width of the bounds, and how "
         "often the bounds held. The first two are in percent, but for entropy. A difference is of two independent "
         "streams with the same skew and 3 times its counts. The hard case for F_k is one key of count n^(1/k) among "
-        "n ones. Larger inputs have fewer seeds: with 120, a true coverage of 95% shows as anything from 91% to 98%."
+        "n ones. Larger inputs have fewer seeds: with 300, a true coverage of 95% shows as anything from 92% to 97%."
     )
     small = {"Zipf 0.6": zipf(SMALL, 0.6), "flat difference": difference(SMALL, 0)}
     for name, counts in {**small, "hard case for F_4": spiked(SMALL, SMALL**0.25)}.items():
@@ -101,12 +101,12 @@ def run() -> Iterator[Any]:
         name = f"A million keys, {f'Zipf {exponent}' if exponent else 'flat'}"
         yield _moments(name, zipf(MILLION, exponent), 0.05, LARGE_SEEDS)
         yield _moments(f"{name} difference", difference(MILLION, exponent), 0.05, LARGE_SEEDS)
-    yield _moments("Ten million keys, Zipf 1.0", zipf(10 * MILLION, 1), 0.05, LARGE_SEEDS // 12)
+    yield _moments("Ten million keys, Zipf 1.0", zipf(10 * MILLION, 1), 0.05, LARGE_SEEDS // 30)
     yield (
         "One shape serves every k, and F_4 of a flat difference decides its size, so the other answers are better "
-        "than promised. Where counts are all positive or all equal, estimates are nearly exact, but the bounds must "
-        "allow for a few keys that are not. The largest count has no relative promise. The hard case on a million "
-        "keys:"
+        "than promised. Where counts are all positive or all equal, estimates are nearly exact and so nearly "
+        "always covered, but the bounds must allow for a few keys that are not. The largest count has no "
+        "relative promise. The hard case on a million keys:"
     )
     yield from _hard_cases()
     yield _moment_plots()
@@ -152,7 +152,7 @@ def _hard_cases() -> Iterator[Accuracy]:
     for k in (3, 4):
         counts = spiked(MILLION, MILLION ** (1 / k))
         for hint, promise, data in [(None, None, "No hint"), (MILLION, 0.05, "`max_keys=10**6`")]:
-            sketches = (MomentSketch(max_keys=hint, seed=seed) for seed in range(LARGE_SEEDS // 4))
+            sketches = (MomentSketch(max_keys=hint, seed=seed) for seed in range(LARGE_SEEDS // 10))
             estimates = [filled(sketch, counts).moment(k) for sketch in sketches]
             yield Accuracy.of(f"F_{k}", data, estimates, moment(counts, k), promise)
 
