@@ -18,6 +18,10 @@ def side_inputs(label: str, main: Any, *sides: tuple[Any, Any]) -> list[Any]:
     Prism runs such a step whenever its sides' watermarks have caught up with that of `main`, and shows it
     nothing for a window that is still open. The gate's watermark stands still until all is over.
     """
+    views = [_view(view, pcoll, label) for view, pcoll in sides]
+    # This runner finishes a stage before it starts the next, and a gate would add a tenth of a second to a job.
+    if type(main.pipeline.runner).__name__ == "FnApiRunner":
+        return [*views, None]
     awaited = [pcoll for _, pcoll in sides]
     if not awaited[0].windowing.is_default():
         awaited.append(main)  # Prism also hides the windows that the main watermark has not passed
@@ -29,7 +33,7 @@ def side_inputs(label: str, main: Any, *sides: tuple[Any, Any]) -> list[Any]:
     ]
     gate = main.pipeline | f"{label}.Once" >> beam.Impulse()
     gate |= f"{label}.Gate" >> beam.FlatMap(_nothing, *map(AsIter, ends))
-    return [*(_view(view, pcoll, label) for view, pcoll in sides), AsIter(gate)]
+    return [*views, AsIter(gate)]
 
 
 def _view(view: Any, pcoll: Any, label: str) -> Any:

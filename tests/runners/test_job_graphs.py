@@ -23,7 +23,8 @@ EVENTS = [beam.window.TimestampedValue(Event(i / 4, "ab"[i % 2], i % 5), i / 4) 
 
 
 def graph(per_key):
-    pipeline = beam.Pipeline(options=PipelineOptions(["--runner=FnApiRunner"]))
+    """Never run. For the FnApiRunner it would lack the gates that other runners get."""
+    pipeline = beam.Pipeline(options=PipelineOptions(["--runner=BundleBasedDirectRunner"]))
     jobs.every_transform(jobs.bounded_shards(pipeline) | beam.FlatMap(jobs.shard), per_key)
     return pipeline
 
@@ -103,6 +104,14 @@ def test_a_streaming_job_has_no_side_input(unbounded):
     _ = events | beam.Map(small_id) | "Large" >> bs.FindDuplicates((0, 2**30))
     steps = pipeline.to_runner_api().components.transforms.values()
     assert [step.unique_name for step in steps if pardo(step).side_inputs] == []
+
+
+def test_every_side_input_of_a_batch_job_has_a_gate():
+    parts = graph(False).to_runner_api().components
+    steps = [step for step in parts.transforms.values() if pardo(step).side_inputs]
+    names = {step.unique_name for step in steps}
+    gated = {name for name in names if not name.endswith(".Gate") and "SketchCombineFn" not in name}
+    assert gated and {f"{name}.Gate" for name in gated} <= names
 
 
 def test_labels_and_coders_are_the_same_in_another_process():
