@@ -28,9 +28,11 @@ def run(rows=ROWS):
         f"{rows:,} rows on the FnApiRunner with one worker. A table has an integer id, a UUID as text and an amount; "
         f"its copy differs in {FAULTS} rows. The keys are UUIDs as text, of which {FAULTS} come twice. Times are of "
         "the whole pipeline, from building it to checking its answer against DuckDB's, and Parquet times include "
-        "reading the files. Beam's transforms take single elements, so their Parquet batches are turned into those. "
+        "reading the files and are the best of three turns each. "
+        "Beam's transforms take single elements, so their Parquet batches are turned into those. "
         "Shuffled bytes are all that enters a GroupByKey; the runner also stores the input for the second look. "
-        "DuckDB runs on one thread, with no Beam around it."
+        "DuckDB runs on one thread, with no Beam around it. On Parquet, reading and that storing take most of "
+        "ListDuplicates' time, as the two passes that do nothing show."
     )
     random = Random(1)
     uuids = [str(UUID(int=random.getrandbits(128))) for _ in range(rows)]
@@ -41,21 +43,19 @@ def run(rows=ROWS):
     yield from _range(rows * 500)
 
 
-def _measure(build, expected, repeats=1):
+def _measure(build, expected):
     """The seconds and shuffled megabytes of a pipeline, which must give the expected elements."""
 
     def checked(pipeline):
         _ = build(pipeline) | "Keep" >> beam.Map(_keep)
 
-    times = []
-    for _ in range(repeats):
-        _KEPT.clear()
-        with shuffled_bytes() as sizes:
-            start = time.perf_counter()
-            run_pipeline(checked)
-            times.append(time.perf_counter() - start)
-        assert sorted(_KEPT) == sorted(expected)
-    return min(times), sum(sizes) / 1e6
+    _KEPT.clear()
+    with shuffled_bytes() as sizes:
+        start = time.perf_counter()
+        run_pipeline(checked)
+        elapsed = time.perf_counter() - start
+    assert sorted(_KEPT) == sorted(expected)
+    return elapsed, sum(sizes) / 1e6
 
 
 _KEPT = []
@@ -69,10 +69,10 @@ def _compare(name, peer, ours, theirs, sources, expected, duck, shuffle_target):
     for (form, target), (our_source, their_source, options) in zip(
         [("elements", 3), ("Parquet batches", 20)], sources, strict=True
     ):
-        our_time, our_bytes = _measure(
-            partial(ours, our_source, options), expected, repeats=3 if options else 1
-        )
-        their_time, their_bytes = _measure(partial(theirs, their_source), expected)
+        # In turns, because the machine's speed drifts by more than the margins of the Parquet targets.
+        builds = partial(ours, our_source, options), partial(theirs, their_source)
+        turns = [[_measure(build, expected) for build in builds] for _ in range(3 if options else 1)]
+        (our_time, our_bytes), (their_time, their_bytes) = map(min, zip(*turns, strict=True))
         yield Speed(f"{name}, {form}", "s", our_time, peer, their_time, target)
     yield Speed(f"{name}, Parquet batches", "s", our_time, "DuckDB", duck)
     yield Speed(f"{name}, shuffled", "MB", our_bytes, peer, their_bytes, shuffle_target)
@@ -171,6 +171,18 @@ def _list_duplicates(uuids, folder):
 
     yield from _compare(
         "ListDuplicates", "Count.PerElement", ours, theirs, _sources(folder, "key"), expected, duck, 5
+    )
+
+    def idle(pipeline):
+        tables = _tables(folder, pipeline, "keys")
+        _ = tables | beam.FlatMap(lambda table, lengths: [], beam.pvalue.AsList(tables | beam.Map(len)))
+
+    source, _, options = _sources(folder, "key")[1]
+    times = seconds(
+        {"ours": partial(run_pipeline, partial(ours, source, options)), "idle": partial(run_pipeline, idle)}
+    )
+    yield Speed(
+        "ListDuplicates, Parquet batches", "s", times["ours"], "Two passes that do nothing", times["idle"]
     )
     _DATA.clear()
 
