@@ -38,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command and returns its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     try:
-        with _terminating_as_interrupt():
+        with _interruptible():
             return _run(*_parse(words), own_process=argv is None)
     except SystemExit as stop:  # --help and --version
         return int(stop.code or 0)
@@ -132,13 +132,28 @@ def _describe(error: Exception) -> str:
 
 
 @contextmanager
-def _terminating_as_interrupt() -> Iterator[None]:
-    """So that a plain `kill` also removes temporary files."""
+def _interruptible() -> Iterator[None]:
+    """Ctrl-C and a plain `kill` both end as KeyboardInterrupt, so that temporary files are removed."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    received = []
+
+    def interrupt(number: int, _: Any) -> NoReturn:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    # A shell has its background jobs ignore Ctrl-C.
+    numbers = [signal.SIGTERM] + [signal.SIGINT] * (
+        signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    before = {number: signal.signal(number, interrupt) for number in numbers}
     try:
         yield
+    except Exception:
+        if received:  # it lands anywhere, and a library may turn it into another error
+            raise KeyboardInterrupt from None
+        raise
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)

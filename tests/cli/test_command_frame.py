@@ -12,7 +12,7 @@ import sys
 import pytest
 
 import beam_sketches
-from beam_sketches.cli import _commands, _tables
+from beam_sketches.cli import _commands, _main, _tables
 from tests.cli.running import refusal, run
 from tests.support.flights import flights_path
 
@@ -65,6 +65,23 @@ def test_standard_input_with_beams_options_and_no_noise():
     assert json.loads(done.stdout)["columns"]["b"]["distinct"]["value"] == 2
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_that_a_library_turns_into_an_error_is_still_one(number, monkeypatch, capfd):
+    def interrupted_in_a_library(*_, **__):
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(number)
+        raise RuntimeError("what was left half done")
+
+    monkeypatch.setattr(_main, "_run", interrupted_in_a_library)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert _main.main(["profile", "any.csv"]) == 130
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert capfd.readouterr().err == "beam-sketches: interrupted\n"
+
+
 def test_progress_bar_then_ctrl_c(tmp_path):
     ours, theirs = pty.openpty()
     words = ["profile", *[flights_path()] * 50, "--workers", "1", "--save", tmp_path / "out"]
@@ -84,7 +101,7 @@ def test_progress_bar_then_ctrl_c(tmp_path):
             while more := os.read(ours, 1000):
                 shown += more
     os.close(ours)
-    assert child.returncode == 130 and shown.endswith(b"beam-sketches: interrupted\r\n")
+    assert child.returncode == 130 and shown.endswith(b"beam-sketches: interrupted\r\n"), shown
     assert b"Traceback" not in shown and not list(tmp_path.iterdir())
 
 
