@@ -143,10 +143,9 @@ def _interruptible() -> Iterator[None]:
         received.append(number)
         raise KeyboardInterrupt
 
-    # A shell has its background jobs ignore Ctrl-C.
-    numbers = [signal.SIGTERM] + [signal.SIGINT] * (
-        signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
+    numbers = [signal.SIGTERM]
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # background jobs ignore Ctrl-C
+        numbers.append(signal.SIGINT)
     before = {number: signal.signal(number, interrupt) for number in numbers}
     try:
         yield

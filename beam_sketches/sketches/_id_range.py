@@ -69,7 +69,7 @@ class IdRange(NamedTuple):
 class _RangeSketch(LevelSketch, kind=22):
     """Counts offsets. Less one of every offset, a duplicate is positive, a gap negative, and the rest are gone."""
 
-    __slots__ = ()
+    __slots__ = ("__weakref__",)  # Beam shares one between threads by weak reference
     capacity: int
     key_bytes = None
 

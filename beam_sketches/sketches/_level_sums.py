@@ -92,6 +92,7 @@ class LevelSums(Sums):
             room = max(excess, 0) + self._z * np.sqrt(self._known_variances[power] + variance)
             loads = unseen[power] - slopes @ unseen
             fit = np.divide(room, loads, out=np.full(len(loads), np.inf), where=loads > 0)
+            # A count for which F_4 lacks the room of even half a key is ruled out.
             most = np.minimum(most, fit if fitted else fit * (fit >= 0.5))
         return most
 

@@ -45,7 +45,8 @@ class LinearSketch(Sketch):
         self._settle()
         if self._blocks is None:
             return sum(memoryview(bytes(self._log)).cast("q")[1 :: self._plan.width])
-        return sum(self._read(self._blocks, 0)[0].tolist())
+        tallies = self._read(self._blocks, 0)
+        return sum(tallies[0].tolist())
 
     def _named(self, records: Words) -> list[KeyCount]:
         """Each record's key and count. A key that the state cannot spell is a KeyId."""

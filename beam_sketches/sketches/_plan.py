@@ -42,8 +42,11 @@ class Plan:
 
     def given(self, seed: bool = True) -> dict[str, Any]:
         """The parameters that have a value."""
-        shown = {name: value for name, value in self.parameters.items() if value is not None}
-        return {name: value for name, value in shown.items() if seed or name != "seed"}
+        return {
+            name: value
+            for name, value in self.parameters.items()
+            if value is not None and (seed or name != "seed")
+        }
 
     def listing(self, seed: bool = True) -> str:
         return ", ".join(f"{name}={value}" for name, value in self.given(seed).items())

@@ -1,7 +1,6 @@
 """Duplicates and gaps among ids from a known range."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
@@ -113,24 +112,14 @@ class _Compare(beam.DoFn):
     def __init__(self, prototype: _RangeSketch, ids: IdRange) -> None:
         self._prototype, self._ids = prototype, ids
         self._in_this_process = Shared()
-        self._own_range: Any = None
+        self._own_range: _RangeSketch | None = None
 
     def process(self, element: Any, whole_range: Any = None, _gate: Any = None) -> list[Any]:
         group, sketch = element
         if whole_range is None:
-            self._own_range = self._own_range or self._in_this_process.acquire(self._sketch_range)
-            whole_range = self._own_range.sketch
+            build = partial(self._prototype._once_each, 0, self._ids.size)
+            whole_range = self._own_range = self._own_range or self._in_this_process.acquire(build)
         return [(group, sketch._duplicates(whole_range, self._ids))]
-
-    def _sketch_range(self) -> "_Held":
-        return _Held(self._prototype._once_each(0, self._ids.size))
-
-
-@dataclass
-class _Held:
-    """Beam shares by weak reference, which a sketch has no slot for."""
-
-    sketch: _RangeSketch
 
 
 def _conclude(ids: IdRange, capacity: int, start: int, counts: np.ndarray) -> Duplicates:
