@@ -63,7 +63,9 @@ def test_every_block_is_of_a_kind_that_is_run(page):
 
 
 def test_make_targets_exist():
-    targets = {target for page in PAGES for target in re.findall(r"`make ([\w-]+)", page.read_text())}
+    targets = {
+        target for page in PAGES for target in re.findall(r"(?m)(?:^|`)make ([\w-]+)", page.read_text())
+    }
     assert run(["make", "--dry-run", *targets], ROOT).returncode == 0
 
 

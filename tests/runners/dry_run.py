@@ -63,22 +63,28 @@ def main(name, *arguments):
     from apache_beam.runners.dataflow.dataflow_runner import DataflowRunner
 
     # The command silences standard output while a job runs.
-    output, run_pipeline = os.fdopen(os.dup(1), "w"), DataflowRunner.run_pipeline
+    output = os.fdopen(os.dup(1), "w")
+    steps, run_pipeline = [], DataflowRunner.run_pipeline
+
+    def report():
+        print(json.dumps({"steps": sorted(steps), "refused": refused}), file=output, flush=True)
 
     def recording(self, *arguments, **options):
         result = run_pipeline(self, *arguments, **options)
-        steps = sorted(step.unique_name for step in result.job.proto_pipeline.components.transforms.values())
-        print(json.dumps({"steps": steps, "refused": refused}), file=output, flush=True)
-        os._exit(0)  # or the command would go on to fetch its answers from the bucket
+        steps.extend(step.unique_name for step in result.job.proto_pipeline.components.transforms.values())
+        if name == "beam-sketches":
+            report()
+            os._exit(0)  # or the command would go on to fetch its answers from the bucket
+        return result
 
     DataflowRunner.run_pipeline = recording
     if name == "beam-sketches":
         import_module("beam_sketches.cli._job")._remove = lambda folder: None  # it is in the bucket
         import_module("beam_sketches.cli").main([*arguments, *OFFLINE])
-    else:
-        job = every_transform if name == "every_transform" else import_module(f"pipelines.{name}").main
-        job([*arguments, *DRY_RUN])
-    sys.exit("no job was built")
+        sys.exit("no job was built")
+    job = every_transform if name == "every_transform" else import_module(f"pipelines.{name}").main
+    job([*arguments, *DRY_RUN])
+    report()
 
 
 if __name__ == "__main__":
