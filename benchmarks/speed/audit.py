@@ -28,7 +28,7 @@ def run(rows=ROWS):
         f"{rows:,} rows on the FnApiRunner with one worker. A table has an integer id, a UUID as text and an amount; "
         f"its copy differs in {FAULTS} rows. The keys are UUIDs as text, of which {FAULTS} come twice. Times are of "
         "the whole pipeline, from building it to checking its answer against DuckDB's, and Parquet times include "
-        "reading the files and are the best of three turns each. "
+        "reading the files and are the best of three turns each. The others are of one run. "
         "Beam's transforms take single elements, so their Parquet batches are turned into those. "
         "Shuffled bytes are all that enters a GroupByKey; the runner also stores the input for the second look. "
         "DuckDB runs on one thread, with no Beam around it. On Parquet, reading and that storing take most of "
