@@ -76,5 +76,5 @@ class PeriodScore(NamedTuple):
     share: float
 
 
-def _exactly(value: float) -> Estimate:
+def exactly(value: float) -> Estimate:
     return Estimate(value, value, value, 1.0, True)

@@ -1,18 +1,47 @@
 """What a key is: one value gives one hash, whether it comes from Python, NumPy, pandas or Arrow."""
 
-from .batches import Batch, as_batch, as_list, is_table, select
-from .hasher import Hasher, hasher_for, identify, identify_one
-from .naming import KeyId
+from .batches import Batch, Columns, as_batch, as_list, is_table, select, take, tallied
+from .hasher import Hasher, blocks, hasher_for, identify, identify_one
+from .naming import (
+    MAX_KEY_BYTES,
+    KeyId,
+    framed,
+    keys_behind,
+    label_of,
+    label_words,
+    labels_of,
+    parse_framed,
+    serialise,
+)
+from .values import Key
+from .weights import COUNT_LIMIT, as_weight, as_weights, mass_of
 
 __all__ = [
+    "COUNT_LIMIT",
+    "MAX_KEY_BYTES",
     "Batch",
+    "Columns",
     "Hasher",
+    "Key",
     "KeyId",
     "as_batch",
     "as_list",
+    "as_weight",
+    "as_weights",
+    "blocks",
+    "framed",
     "hasher_for",
     "identify",
     "identify_one",
     "is_table",
+    "keys_behind",
+    "label_of",
+    "label_words",
+    "labels_of",
+    "mass_of",
+    "parse_framed",
     "select",
+    "serialise",
+    "take",
+    "tallied",
 ]

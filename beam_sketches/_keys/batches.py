@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from .canonical import arrow_unit, unsupported
+from .values import Key
 
-# list | pa.Array | pa.ChunkedArray | Columns. Each has len() and slices.
-Batch = Any
+# Each has len() and slices.
+Batch: TypeAlias = "list[Key] | pa.Array | pa.ChunkedArray | Columns"
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,8 @@ def select(table: Any, names: str | Sequence[str]) -> Batch:
 
 def tallied(batch: Batch) -> tuple[Batch, np.ndarray] | None:
     """A dictionary-encoded batch as the values that it uses and how often, where that is much shorter."""
+    if isinstance(batch, list | Columns):
+        return None
     chunks = batch.chunks if isinstance(batch, pa.ChunkedArray) else [batch]
     if not chunks or not isinstance(chunks[0], pa.DictionaryArray):
         return None
@@ -145,11 +148,11 @@ def _of_pandas(column: Any) -> Batch:
     values = getattr(column, "array", column)
     if _is_pandas(values, "Categorical"):
         categories, codes = _of_pandas(values.categories), values.codes
-        if not isinstance(categories, list):
-            return categories.take(pa.array(codes, mask=codes < 0))
-        return take([*categories, None], codes)  # code -1 is a missing value
+        if isinstance(categories, list | Columns):
+            return take([*as_list(categories), None], codes)  # code -1 is a missing value
+        return categories.take(pa.array(codes, mask=codes < 0))
     if _is_pandas(values, "DatetimeArray"):
-        return _of_numpy(values.tz_convert(None).to_numpy()).view(pa.timestamp(values.unit, "UTC"))
+        return pa.array(values.tz_convert(None).to_numpy()).view(pa.timestamp(values.unit, "UTC"))
     return pa.array(values) if hasattr(values, "__arrow_array__") else list(values)
 
 

@@ -72,14 +72,14 @@ def _key_in(label: bytes, key_id: KeyId) -> Any:
     # A key is named only if it hashes to its id, so a label damaged by noise cannot name a wrong one.
     if label[0]:
         with suppress(ValueError, TypeError, LookupError, ArithmeticError, RecursionError, struct.error):
-            key = _parse(label, 0)[0]
+            key = parse_framed(label, 0)[0]
             if key_id.matches(key):
                 return key
     return key_id
 
 
 def _label(key: Any, key_bytes: int) -> bytes:
-    tag, payload = _serialise(key)
+    tag, payload = serialise(key)
     if tag in (INT64, UINT64):
         return bytes([tag]).ljust(7 * label_words(key_bytes), b"\0")
     if len(payload) > key_bytes:
@@ -87,22 +87,22 @@ def _label(key: Any, key_bytes: int) -> bytes:
     return (_HEAD.pack(tag, len(payload)) + payload).ljust(7 * label_words(key_bytes), b"\0")
 
 
-def _serialise(key: Any) -> tuple[int, bytes]:
+def serialise(key: Any) -> tuple[int, bytes]:
     tag, payload = normalise(key)
     if tag == TUPLE:
-        return tag, b"".join(map(_member, payload))
+        return tag, b"".join(map(framed, payload))
     if tag == DICT:
-        return tag, b"".join(sorted(_member(name) + _member(value) for name, value in payload.items()))
+        return tag, b"".join(sorted(framed(name) + framed(value) for name, value in payload.items()))
     return tag, payload
 
 
-def _member(key: Any) -> bytes:
-    tag, payload = _serialise(key)
+def framed(key: Any) -> bytes:
+    tag, payload = serialise(key)
     # The length of an overlong member does not matter: the whole key is about to be refused.
     return _HEAD.pack(tag, min(len(payload), 0xFFFF)) + payload
 
 
-def _parse(data: bytes, start: int) -> tuple[Any, int]:
+def parse_framed(data: bytes, start: int) -> tuple[Any, int]:
     tag, length = _HEAD.unpack_from(data, start)
     start += _HEAD.size
     end = start + length
@@ -110,6 +110,6 @@ def _parse(data: bytes, start: int) -> tuple[Any, int]:
         return restore(tag, data[start:end]), end
     members = []
     while start < end:
-        member, start = _parse(data, start)
+        member, start = parse_framed(data, start)
         members.append(member)
     return tuple(members) if tag == TUPLE else dict(zip(members[::2], members[1::2], strict=True)), end

@@ -8,15 +8,14 @@ from typing import Any
 
 from .. import sketches
 from ..errors import CorruptSketchError, IncompatibleSketchError, SketchOverflowError
-from ..io._columns import Header
-from ..io._files import File
-from ..io._sketch_files import is_keyed, read_keyed
+from ..io._dataset import Header
+from ..io._storage import File, is_keyed, read_keyed
 from ..results import Estimate, KeyCount
-from ..sketches._format import MAGIC
-from ..sketches._recovery import hashable
-from . import _column_sketches, _html, _profile_report, _tables
-from ._job import Job
-from ._output import Report
+from ..sketches._core import MAGIC
+from ..sketches._recovery_sketch import hashable
+from . import _column_sketches, _html, _profile_report
+from ._running import Job
+from ._terminal import Report, layout
 
 # A sketch's bytes, or those of several by key. Open sketches can be a hundred times larger.
 Stored = bytes | dict[Any, bytes]
@@ -109,9 +108,9 @@ def _describe(stored: Stored, args: argparse.Namespace, title: str) -> tuple[Rep
     if isinstance(stored, bytes):
         return _describe_one(sketches.from_bytes(stored), args.top), None
     reports = [(key, _describe_one(sketches.from_bytes(data), args.top)) for key, data in stored.items()]
-    reports.sort(key=lambda entry: _tables.key(entry[0]))
+    reports.sort(key=lambda entry: layout.key(entry[0]))
     data = {"sketches": [{"key": key, **report.data} for key, report in reports]}
-    text = "\n\n".join(f"{_tables.key(key)}: {report.text}" for key, report in reports)
+    text = "\n\n".join(f"{layout.key(key)}: {report.text}" for key, report in reports)
     return Report(data, text or "No sketches."), None
 
 
@@ -123,28 +122,28 @@ def _describe_one(sketch: Any, top: int) -> Report:
         if not (isinstance(value, list) and value):
             lines.append(f"  {name:{width}}  {_spelt(value)}")
         elif isinstance(value[0], KeyCount):
-            rows = [(_tables.key(key), count) for key, count in value]
-            lines += [f"  {line}" for line in _tables.table([name, "count"], rows).split("\n")]
+            rows = [(layout.key(key), count) for key, count in value]
+            lines += [f"  {line}" for line in layout.table([name, "count"], rows).split("\n")]
         else:
-            lines.append(f"  {name:{width}}  {', '.join(map(_tables.key, value))}")
+            lines.append(f"  {name:{width}}  {', '.join(map(layout.key, value))}")
     return Report({"kind": _kind(sketch), "parameters": sketch._plan.given(), **figures}, "\n".join(lines))
 
 
 def _spelt(value: Any) -> str:
     if isinstance(value, Estimate):
-        return _tables.estimate(value) + (" (exact)" if value.exact else f" at {100 * value.confidence:g}%")
+        return layout.estimate(value) + (" (exact)" if value.exact else f" at {100 * value.confidence:g}%")
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return "unknown" if value is None else "none" if value == [] else _tables.key(value)
+    return "unknown" if value is None else "none" if value == [] else layout.key(value)
 
 
 def _kind(sketch: Any) -> str:
-    return type(sketch).__name__.lstrip("_")
+    return type(sketch).__name__
 
 
 def _figures(sketch: Any, top: int) -> dict[str, Any]:
-    if hasattr(sketch, "_figures"):
-        return dict(sketch._figures())
+    if hasattr(sketch, "figures"):
+        return dict(sketch.figures())
     if isinstance(sketch, sketches.MomentSketch):
         return {
             **{name: sketch.moment(k) for k, name in enumerate(["distinct", "f1", "f2", "f3"])},

@@ -7,20 +7,19 @@ import apache_beam as beam
 import pyarrow as pa
 
 from ..errors import IncompatibleSketchError
-from ..io._columns import Header, fold
-from ..io._dataset import Dataset
-from ..io._files import File
-from ..io._sketch_files import is_sealed
+from ..io._dataset import Dataset, Header, fold
+from ..io._storage import File, is_sealed
 from ..results import Difference
-from ..sketches._difference import _DifferenceSketch, difference_from
-from ..sketches._format import MAGIC
+from ..sketches._audit import DifferenceSketch, difference_from
+from ..sketches._core import MAGIC
 from ..transforms import Diff
-from ..transforms._partials import sketch_groups
-from ..transforms._second_look import look_in_chunks
-from . import _diff_report, _saved_tables, _tables
-from ._job import Job
-from ._output import Report
+from ..transforms._engine import sketch_groups
+from ..transforms._passes import look_in_chunks
+from . import _diff_report, _saved_tables
+from ._running import Job
 from ._saved_tables import BY_VALUE, Layout, Saved
+from ._terminal import Report
+from ._terminal import layout as _tables
 
 # Diff's arguments, which are flags too, and what its sketch calls them.
 _PARAMETERS = {name: name for name in ("capacity", "error", "confidence", "seed")} | {
@@ -193,10 +192,10 @@ def _sketch(job: Job, diff: Diff, tables: Any, spelling: str, label: str) -> Any
 
 
 def _named(
-    job: Job, diff: Diff, sketch: _DifferenceSketch, sides: list[_Table | Saved], spelling: str
+    job: Job, diff: Diff, sketch: DifferenceSketch, sides: list[_Table | Saved], spelling: str
 ) -> Difference:
     """Reads again only the tables that have rows to show."""
-    ids, draft = sketch._draft()
+    ids, draft = sketch.draft()
     wanted = {int(row.count < 0) for row in draft.rows.values() if _tables.is_key_id(row.key)}
     sources = [
         _chunks(diff, side.read(job), spelling, f"Again{number}")

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
-from ..io._columns import Header
+from ..io._dataset import Header
 from ..results import Change, Difference, KeyCount
-from . import _tables
-from ._output import Report
 from ._saved_tables import Layout
+from ._terminal import Report
+from ._terminal import layout as _tables
 
 # pandas drops these even from columns of text, which may or may not have been meant.
 _NULL_TO_PANDAS = {"NA", "N/A", "n/a", "NULL", "null", "NaN", "nan", "None"}

@@ -5,9 +5,9 @@ import math
 from collections.abc import Mapping
 
 from ..results import Estimate
-from . import _tables
 from ._column_sketches import Figures
 from ._profile_report import bits, rough, summary
+from ._terminal import layout
 
 _WIDTH, _HEIGHT = 400, 190
 _LEFT, _RIGHT, _TOP, _BOTTOM = 46, 16, 10, 36
@@ -67,11 +67,11 @@ def page(title: str, columns: Mapping[str, Figures]) -> bytes:
 
 
 def _text(value: object) -> str:
-    return html.escape(_tables.key(value, 120))
+    return html.escape(layout.key(value, 120))
 
 
 def _marked(answer: Estimate) -> str:
-    return ("" if answer.exact else "≈ ") + _tables.number(answer.value)
+    return ("" if answer.exact else "≈ ") + layout.number(answer.value)
 
 
 def _card(index: int, name: str, it: Figures) -> str:
@@ -83,7 +83,7 @@ def _card(index: int, name: str, it: Figures) -> str:
         "Largest count": it.max_count,
     }
     figures = "".join(
-        f"<tr><th>{label}<td>{_tables.number(answer.value)}<td class=bounds>{_error_bar(answer)}"
+        f"<tr><th>{label}<td>{layout.number(answer.value)}<td class=bounds>{_error_bar(answer)}"
         for label, answer in answers.items()
     )
     largest = max((abs(count) for _, count in it.top), default=1)
@@ -110,7 +110,7 @@ def _error_bar(answer: Estimate) -> str:
     return (
         '<svg viewBox="0 0 120 10" width="120" height="10" aria-hidden="true"><path class="grid" d="M4 5H116"/>'
         f'<path class="line" d="M{low:.1f} 1v8m0-4H{high:.1f}m0-4v8"/><circle cx="60" cy="5" r="2.5"/></svg>'
-        f"<br>{_tables.number(answer.lower)} to {_tables.number(answer.upper)}"
+        f"<br>{layout.number(answer.lower)} to {layout.number(answer.upper)}"
     )
 
 

@@ -15,7 +15,9 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import _beam_flags, _commands, _output
+from . import _commands
+from ._arguments import beam_flags as _beam_flags
+from ._terminal import output
 
 _EPILOG = """\
 examples:
@@ -43,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:  # --help and --version
         return int(stop.code or 0)
     except KeyboardInterrupt:
-        _output.tell("interrupted")
+        output.tell("interrupted")
         if argv is None:
             os._exit(130)  # a runner's threads would hold the process open
         return 130
@@ -53,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if "--verbose" in words:
             traceback.print_exc()
-        _output.tell(f"error: {_describe(error)}")
+        output.tell(f"error: {_describe(error)}")
         return 2
 
 
@@ -98,15 +100,15 @@ def _load(name: str) -> ModuleType:
 
 
 def _run(command: ModuleType, args: argparse.Namespace, own_process: bool) -> int:
-    with _output.without_noise(args.verbose):
+    with output.without_noise(args.verbose):
         with _never_collected() if own_process else nullcontext():
-            from ._job import Job
+            from ._running import Job
 
         with Job(args) as job:
             report = command.run(args, job)
     for note in job.notes:
-        _output.tell(f"warning: {note}")
-    _output.show(report, args.json, job.skipped_rows if getattr(args, "skip_bad_rows", False) else None)
+        output.tell(f"warning: {note}")
+    output.show(report, args.json, job.skipped_rows if getattr(args, "skip_bad_rows", False) else None)
     return int(report.status)
 
 

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..results import Estimate, KeyCount
-from . import _tables
-from ._output import Report
+from ._terminal import Report, layout
 
 if TYPE_CHECKING:
     from ._column_sketches import Figures
@@ -19,24 +18,24 @@ def report(columns: Mapping[str, "Figures"], top: int) -> Report:
         for name, figures in columns.items()
     }
     rows = [
-        [_tables.key(name, 40), it.missing, *map(with_margin, (it.distinct, it.f2, it.f3)), bits(it.entropy)]
+        [layout.key(name, 40), it.missing, *map(with_margin, (it.distinct, it.f2, it.f3)), bits(it.entropy)]
         for name, it in columns.items()
     ]
     parts = [
         summary(columns),
-        _tables.table(["column", "missing", "distinct", "F2", "F3", "entropy"], rows, right=range(1, 6)),
+        layout.table(["column", "missing", "distinct", "F2", "F3", "entropy"], rows, right=range(1, 6)),
     ]
     tops = [
-        [_tables.key(name, 40), _listed(it.top)] for name, it in columns.items() if top and it.distinct.value
+        [layout.key(name, 40), _listed(it.top)] for name, it in columns.items() if top and it.distinct.value
     ]
     if tops:
-        parts.append(_tables.table(["column", "most frequent values"], tops))
+        parts.append(layout.table(["column", "most frequent values"], tops))
     return Report({"rows": next(iter(columns.values())).rows, "columns": data}, "\n\n".join(parts))
 
 
 def _listed(top: list[KeyCount]) -> str:
     return (
-        ", ".join(f"{_tables.key(key, _KEY_WIDTH)} ({count:,})" for key, count in top) or "(none stands out)"
+        ", ".join(f"{layout.key(key, _KEY_WIDTH)} ({count:,})" for key, count in top) or "(none stands out)"
     )
 
 
@@ -45,7 +44,7 @@ def summary(columns: Mapping[str, "Figures"]) -> str:
     bounds = "Every figure is exact."
     if estimates := rough(columns):
         bounds = f"Bounds hold with {100 * estimates[0].confidence:g}% confidence; other figures are exact."
-    size = f"{_tables.counted(rows, 'row')}, {_tables.counted(len(columns), 'column')}"
+    size = f"{layout.counted(rows, 'row')}, {layout.counted(len(columns), 'column')}"
     return f"{size}. {bounds} Entropy is in bits."
 
 
@@ -58,11 +57,11 @@ def rough(columns: Mapping[str, "Figures"]) -> list[Estimate]:
 def with_margin(answer: Estimate) -> str:
     """`1,204,551 ±1.9%`, or both bounds where they are far from even."""
     if answer.exact:
-        return _tables.number(answer.value)
+        return layout.number(answer.value)
     below, above = answer.value - answer.lower, answer.upper - answer.value
     if not answer.value or max(below, above) > 0.15 * answer.value:
-        return _tables.estimate(answer)
-    return f"{_tables.number(answer.value)} ±{max(0.001, max(below, above) / answer.value):.1%}"
+        return layout.estimate(answer)
+    return f"{layout.number(answer.value)} ±{max(0.001, max(below, above) / answer.value):.1%}"
 
 
 def bits(entropy: Estimate) -> str:

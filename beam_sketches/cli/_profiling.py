@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._keys import KeyId, identify, identify_one
+from ..io._cells import as_text
 from ..io._dataset import Dataset
-from ..io._spelling import as_text
-from ..transforms._coders import SketchCoder
-from ..transforms._side_inputs import side_inputs
+from ..transforms._engine import SketchCoder
+from ..transforms._passes import side_inputs
 from ._column_sketches import MISSING, ROWS, ColumnSketches, Figures
-from ._job import Job
+from ._running import Job
 
 # A column with many values holds some 15 MB of counters in every worker, so a large wide table is read
 # in several passes. A small one cannot have many such columns.

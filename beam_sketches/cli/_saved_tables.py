@@ -12,13 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import IncompatibleSketchError
-from ..io._columns import fold
-from ..io._dataset import Dataset
-from ..io._files import File
-from ..io._spelling import respell
+from ..io._cells import respell
+from ..io._dataset import Dataset, fold
+from ..io._storage import File
 from ..sketches import from_bytes
-from ..sketches._difference import _DifferenceSketch
-from . import _stored
+from ..sketches._audit import DifferenceSketch
+from . import _combining
 
 BY_VALUE = "values"
 _SPELLINGS = ("delimited", "parquet", "records", BY_VALUE)
@@ -56,7 +55,7 @@ class Saved(NamedTuple):
     layout: Layout
     # The spelling of cells as they are, unless tables of several formats were merged.
     spelling: str
-    sketches: dict[str, _DifferenceSketch]
+    sketches: dict[str, DifferenceSketch]
 
 
 def spelling_of(data: Dataset) -> str:
@@ -70,10 +69,10 @@ def keyed(layout: Layout, sketches: dict[str, Any]) -> dict[Any, Any]:
 
 
 def load(file: File) -> Saved:
-    stored = _stored._load(file)
+    stored = _combining._load(file)
     entries = stored.items() if isinstance(stored, dict) else ()
     sketches = {key[0]: from_bytes(data) for key, data in entries if _is_ours(key)}
-    if BY_VALUE not in sketches or not all(isinstance(s, _DifferenceSketch) for s in sketches.values()):
+    if BY_VALUE not in sketches or not all(isinstance(s, DifferenceSketch) for s in sketches.values()):
         raise IncompatibleSketchError(f"{file.label} holds sketches that diff --save did not store")
     if len(sketches) < len(stored) or len(layouts := {Layout(*key[1:]) for key, _ in entries}) > 1:
         raise IncompatibleSketchError(f"{file.label} is a merge of sketches with different columns or --id")

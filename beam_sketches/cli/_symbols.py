@@ -4,10 +4,11 @@ import argparse
 import re
 from typing import TYPE_CHECKING, Any
 
-from . import _flags, _tables
+from ._arguments import flags
+from ._terminal import layout
 
 if TYPE_CHECKING:
-    from ._job import Job
+    from ._running import Job
 
 _ROW_FLAGS = (
     *("columns", "delimiter", "no_header", "skip_lines", "no_quotes", "null_value", "trim"),
@@ -17,8 +18,8 @@ _HEAD_BYTES = 1 << 20
 
 
 def add_arguments(parser: argparse.ArgumentParser, column_help: str) -> None:
-    _flags.add_files(parser)
-    _flags.add_columns(parser, column_help)
+    flags.add_files(parser)
+    flags.add_columns(parser, column_help)
     add = parser.add_mutually_exclusive_group().add_argument
     add("--lines", action="store_true", help="the symbols are the lines that are not blank")
     add("--bytes", action="store_true", help="the symbols are the bytes, after decompression")
@@ -44,18 +45,18 @@ class Symbols:
     """The files of a command. Call `open` once it is decided whether the symbols are bytes."""
 
     def __init__(self, args: argparse.Namespace, job: "Job") -> None:
-        from ..io import _files
+        from ..io._storage import files
 
         self._args, self._job, self._files = args, job, job.find(args.files)
-        members = _files.unpack(self._files[0])
+        members = files.unpack(self._files[0])
         self.head, self.label = members[0].head(_HEAD_BYTES), members[0].label
         self._alone = len(self._files) == len(members) == 1
 
     @property
     def is_packed_table(self) -> bool:
-        from ..io._formats import _BY_MAGIC
+        from ..io._formats import BY_MAGIC
 
-        return any(re.match(magic, self.head) for magic in _BY_MAGIC.values())
+        return any(re.match(magic, self.head) for magic in BY_MAGIC.values())
 
     @property
     def is_one_line(self) -> bool:
@@ -63,7 +64,7 @@ class Symbols:
         return self._alone and not (b"\n" in text or b"\r" in text or self.is_packed_table)
 
     def open(self, as_bytes: bool) -> None:
-        from ..io._text import LinesSource
+        from ..io._formats import LinesSource
 
         args = self._args
         if as_bytes or args.lines:
@@ -74,7 +75,7 @@ class Symbols:
         self.unit = "byte" if as_bytes else "line" if lines else "row"
 
     def counted(self, number: int) -> str:
-        return _tables.counted(number, self.unit)
+        return layout.counted(number, self.unit)
 
     def read(self) -> Any:
         """`(start, table)` pairs."""

@@ -8,10 +8,10 @@ import apache_beam as beam
 from apache_beam.io.filesystems import FileSystems
 
 from ..sketches import Sketch
-from ..transforms import _coders  # noqa: F401 (registers the coder of sketches)
-from . import _atomic, _files
-from ._read import Paths, patterns
-from ._sketch_files import read_keyed, write_keyed
+from ..transforms._engine import coders  # noqa: F401 (registers the coder of sketches)
+from ._read_files import Paths, patterns
+from ._storage import atomic, read_keyed, write_keyed
+from ._storage import files as _files
 
 _REMEDY = "overwrite=True"
 
@@ -32,7 +32,7 @@ class WriteSketches(beam.PTransform):
                 "WriteSketches writes one file, so it needs a bounded input in the global window. "
                 "Put each window into its key, then apply WindowInto(GlobalWindows())"
             )
-        _atomic.require_writable(self._path, self._overwrite, _REMEDY)
+        atomic.require_writable(self._path, self._overwrite, _REMEDY)
         path = self._path if FileSystems.get_scheme(self._path) else os.path.abspath(self._path)
         entries = beam.pvalue.AsIter(pairs | "Encode" >> beam.Map(_encode))
         return (
@@ -49,7 +49,7 @@ def _encode(pair: Any) -> tuple[Any, bytes]:
 
 
 def _write(path: str, entries: Iterable[tuple[Any, bytes]], overwrite: bool) -> str:
-    with _atomic.writing(path, overwrite, _REMEDY) as stream:
+    with atomic.writing(path, overwrite, _REMEDY) as stream:
         write_keyed(stream, entries)
     return path
 

@@ -11,10 +11,10 @@ import pyarrow as pa
 from apache_beam.metrics import Metrics
 from apache_beam.options.pipeline_options import DirectOptions
 
-from . import _files
 from ._dataset import Dataset
+from ._formats import Piece, Tally
 from ._options import Options
-from ._source import Piece, Tally
+from ._storage import files as _files
 
 METRICS_NAMESPACE = "beam_sketches.io"
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]

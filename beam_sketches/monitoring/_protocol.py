@@ -5,17 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
-from .._keys import identify, identify_one
-from .._keys.weights import COUNT_LIMIT, as_weights
+from .._keys import COUNT_LIMIT, identify, identify_one
 from ..errors import SketchOverflowError
 from ..results import Estimate
-from . import _tokens
-from ._distinct import SmallestIds
-from ._plan import Plan
-from ._rounding import Rounder
-from ._tally import Tally
-
-DEFAULT_ERROR = 0.1
+from ._parts import DEFAULT_ERROR, Plan, Rounder, SmallestIds, Tally, checked_weights, wire
 
 
 class Site:
@@ -75,7 +68,7 @@ class Coordinator:
 
     def receive(self, message: bytes) -> Estimate | None:
         """Take in one message, or several joined. Returns the alert if this one crosses the threshold."""
-        tokens = _tokens.decode(message)
+        tokens = wire.decode(message)
         if not len(tokens.ids):
             return None
         self._tally.receive(tokens)
@@ -98,13 +91,3 @@ class Coordinator:
             lower = min(lower, value - plan.error * plan.threshold / (1 + plan.error))
             upper = max(upper, value + plan.error * plan.threshold)
         return Estimate(value, max(0.0, lower), upper, plan.confidence, False)
-
-
-def checked_weights(weights: Any, length: int) -> np.ndarray:
-    checked = as_weights(weights, length)
-    if (checked < 0).any():
-        raise ValueError(
-            f"a monitor's counts only grow, so a weight cannot be {checked.min()}; "
-            "FrequencyMoment takes deletions"
-        )
-    return checked

@@ -5,8 +5,7 @@ from typing import Any
 from .. import _checks
 from .._kernels.fingerprints import MODULUS
 from ..errors import IncompatibleSketchError
-from ._polynomials import point_for
-from ._symbols import code_of, codes_of
+from ._polynomials import code_of, codes_of, point_for
 
 
 class Fingerprint:

@@ -4,9 +4,16 @@ from typing import Any
 
 from .. import _checks
 from .._kernels.fingerprints import Codes
-from ._cascade import Cascade, Stage
-from ._polynomials import point_for
-from ._symbols import code_of, codes_of, foreign_type, pattern_codes, refuse_foreign
+from ._polynomials import (
+    Cascade,
+    Stage,
+    code_of,
+    codes_of,
+    foreign_type,
+    pattern_codes,
+    point_for,
+    refuse_foreign,
+)
 
 # Below this many symbols, a loop in Python is quicker than setting up arrays.
 _SHORT = 24

@@ -10,9 +10,7 @@ import numpy as np
 
 from .. import _checks
 from .._kernels.fingerprints import MODULUS, Codes
-from ._cascade import Cascade, Run, Stage, Stretch
-from ._polynomials import Point, point_for
-from ._symbols import code_of, codes_of
+from ._polynomials import Cascade, Point, Run, Stage, Stretch, code_of, codes_of, point_for
 
 # Short inputs wait until there are this many symbols, to share the cost of going through every level.
 _BUFFER = 128

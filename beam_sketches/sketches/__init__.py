@@ -1,16 +1,16 @@
 """The sketches. Importing them does not load Beam."""
 
 from .._keys import KeyId
-from . import _difference, _id_range, _parity  # noqa: F401
-from ._base import Sketch, from_bytes
+from . import _former_names  # noqa: F401
+from ._approximate_counter import ApproximateCounter
+from ._core import Sketch, from_bytes
 from ._count import CountSketch
 from ._distinct import DistinctSketch
+from ._lp_sampler import LpSampler
 from ._moment import MomentSketch
-from ._morris import ApproximateCounter
 from ._net_distinct import NetDistinctSketch
 from ._random_distinct import RandomDistinctSketch
-from ._recovery import RecoverySketch
-from ._sampler import LpSampler
+from ._recovery_sketch import RecoverySketch
 
 __all__ = [
     "ApproximateCounter",

@@ -8,12 +8,10 @@ from typing import Self
 import numpy as np
 
 from .._kernels.dispatch import Words
-from ..results import Estimate, _exactly
-from ._blocks import Block, Integers
-from ._linear import counts_of
-from ._occupancy import normal_quantile
-from ._sized import SizedByError
-from ._state import EXACT_LIMIT
+from ..results import Estimate, exactly
+from ._core import EXACT_LIMIT, Block, Integers, SizedByError
+from ._estimators import normal_quantile
+from ._recovery import counts_of
 
 # Not seeded: workers that flipped the same coins would all err the same way.
 _coins: random.Random = random.SystemRandom()
@@ -77,7 +75,7 @@ class ApproximateCounter(SizedByError, kind=8):
         register = self._register()
         total = register.peak(self._read(self._spill(), 0))
         if total <= register.steps:
-            return _exactly(total)
+            return exactly(total)
         factor = math.exp(normal_quantile(self.confidence) / math.sqrt(2 * register.steps))
         lower, upper = math.floor(total / factor), math.ceil(total * factor)
         return Estimate(float(total), float(lower), float(upper), self.confidence, False)

@@ -9,11 +9,10 @@ import numpy as np
 from .._kernels.counters import scatter_signed, signed_places
 from .._kernels.dispatch import Words
 from .._keys import identify_one
-from ..results import Estimate, _exactly
-from ._blocks import Block, Integers
-from ._collisions import ROWS, count_margin, product_bounds, worst_deviations
-from ._linear import FIRST_BLOCK, FIRST_STREAM, LinearSketch, counts_of
-from ._sized import SizedByError
+from ..results import Estimate, exactly
+from ._core import Block, Integers, SizedByError
+from ._estimators import ROWS, count_margin, product_bounds, worst_deviations
+from ._recovery import FIRST_BLOCK, FIRST_STREAM, LinearSketch, counts_of
 
 
 class CountSketch(SizedByError, LinearSketch, kind=3):
@@ -34,7 +33,7 @@ class CountSketch(SizedByError, LinearSketch, kind=3):
         table = self._table()
         if table is None:
             return self._remember("second moment", self._estimated_second_moment)
-        return _exactly(sum(count * count for count in counts_of(table).tolist()))
+        return exactly(sum(count * count for count in counts_of(table).tolist()))
 
     def inner_product(self, other: "CountSketch") -> Estimate:
         """The sum over keys of the two net counts multiplied, which is the size of a join.
@@ -45,9 +44,9 @@ class CountSketch(SizedByError, LinearSketch, kind=3):
         ours, theirs = self._table(), other._table()
         if ours is not None and theirs is not None:
             _, here, there = np.intersect1d(ours[:, 0], theirs[:, 0], return_indices=True)
-            return _exactly(_dot(counts_of(ours)[here], counts_of(theirs)[there]))
+            return exactly(_dot(counts_of(ours)[here], counts_of(theirs)[there]))
         if any(table is not None and not len(table) for table in (ours, theirs)):
-            return _exactly(0)
+            return exactly(0)
         a, b = self._rows(), other._rows()
         value = _median([_dot(*pair) for pair in zip(a, b, strict=True)])
         # A row's variance is at most (F_2 F_2' + product^2) / buckets.
@@ -61,7 +60,7 @@ class CountSketch(SizedByError, LinearSketch, kind=3):
         ids = np.array([identify_one(key, self.seed)], np.uint64)
         table = self._table()
         if table is not None:
-            return _exactly(int(counts_of(table)[table[:, 0] == ids].sum()))
+            return exactly(int(counts_of(table)[table[:, 0] == ids].sum()))
         rows = self._rows()
         places = [signed_places(ids, FIRST_STREAM + row, rows.shape[1]) for row in range(ROWS)]
         value = _median(

@@ -7,12 +7,10 @@ import numpy as np
 from .. import _checks
 from .._kernels.counters import scatter_coupons
 from .._kernels.dispatch import Words
-from ..results import Estimate, _exactly
-from ._blocks import Block, Ranks
-from ._datasketches import hll_bytes
-from ._occupancy import cells_for, estimate_keys
-from ._sized import SizedByError
-from ._state import EXACT_LIMIT
+from ..results import Estimate, exactly
+from ._core import EXACT_LIMIT, Block, Ranks, SizedByError
+from ._estimators import cells_for, estimate_keys
+from ._foreign import hll_bytes
 
 _BITS_OF_BYTE = np.arange(256)[:, None] >> np.arange(8) & 1
 
@@ -39,7 +37,7 @@ class DistinctSketch(SizedByError, kind=1):
         """The number of distinct keys."""
         table = self._table_bytes()
         if table is not None:
-            return _exactly(len(table) // 8)
+            return exactly(len(table) // 8)
         bitmaps = self._read(self._counters(), 0)
         octets, occupied = bitmaps.astype("<u8", copy=False).view(np.uint8), np.zeros((8, 8), np.int64)
         for octet in range((int(bitmaps.max()).bit_length() + 7) // 8):

@@ -15,7 +15,7 @@ from .._kernels.levels import LEVEL_STREAM
 from .._kernels.mixing import draw, mix_one
 from ..results import KeyCount
 from ._levels import LevelSketch, Shape
-from ._linear import checked_key_bytes
+from ._recovery import checked_key_bytes
 
 # Which key would have won bears a little on failure, so failure is kept far rarer than the confidence asks.
 _SAFETY = 10

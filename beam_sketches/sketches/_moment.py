@@ -8,20 +8,29 @@ import numpy as np
 from .. import _checks
 from .._kernels.dispatch import Words
 from ..results import Estimate, KeyCount
-from ._level_sums import LevelSums, Sums
-from ._levels import MAX_BYTES, Decoded, LevelSketch, Shape
-from ._linear import checked_key_bytes
-from ._moment_answers import Answers, TooSmallError
-from ._occupancy import normal_quantile
+from ._estimators import normal_quantile
+from ._levels import (
+    DEFAULT_ERROR,
+    LEAST_SPLITS,
+    MAX_BYTES,
+    MAX_K,
+    WIDTH_FOR_PRECISION,
+    Answers,
+    Decoded,
+    LevelSketch,
+    LevelSums,
+    Shape,
+    Sums,
+    TooSmallError,
+    checked_k,
+    checked_max_keys,
+    checked_norm,
+    checked_share,
+    error_for,
+)
+from ._recovery import checked_key_bytes
 
-DEFAULT_ERROR = 0.05
-# Beyond this, a moment is the largest count in all but name.
-MAX_K = 1e6
-
-# Enough for F_4 of a million equal counts to have narrow bounds at the default error.
-_SPLITS = 13
-# The levels that decode whole hold at least 2.4 keys for each bucket of a row.
-_WIDTH, _LEAST_WIDTH = 0.46, 64
+_LEAST_WIDTH = 64
 # A label has no checksum to correct it by, so it must stand twice as far above the noise as an id.
 _GROWTH_TO_SPELL = 4
 
@@ -63,15 +72,15 @@ class MomentSketch(LevelSketch, kind=10):
 
     def _shape(self) -> Shape:
         precision = min(normal_quantile(self.confidence) / self.error, 1e9) ** 2
-        width = max(math.floor(precision * _WIDTH), _LEAST_WIDTH)
+        width = max(math.floor(precision * WIDTH_FOR_PRECISION), _LEAST_WIDTH)
         if self.max_keys is None or self.max_k == 2:
-            return Shape(width, _SPLITS)
+            return Shape(width, LEAST_SPLITS)
         # Among n ones, a key that is `error` of F_k must be found, and one that is most of it measured.
         k = self.max_k
         to_find, to_measure = 7 / self.error ** (2 / k), precision * (0.6 * k) ** 2 / 192
         buckets = self.max_keys ** (1 - 2 / k) * max(to_find, to_measure)
         # Wider rows would cost memory at every level, and more splits cost it only where the crowd is.
-        splits = min(max(math.ceil(buckets / width), _SPLITS), 256)
+        splits = min(max(math.ceil(buckets / width), LEAST_SPLITS), 256)
         return Shape(max(width, math.ceil(buckets / splits)), splits)
 
     def moment(self, k: float) -> Estimate:
@@ -148,27 +157,3 @@ class MomentSketch(LevelSketch, kind=10):
             return Answers(Sums(decoded.found.ids, decoded.found.counts), self.confidence)
         sums = LevelSums(decoded, self._shape(), self._total(), normal_quantile(self.confidence))
         return Answers(sums, self.confidence)
-
-
-def error_for(buckets: float, confidence: float) -> float:
-    """The `error` at which the crowded levels have this many buckets to a row between them."""
-    return normal_quantile(confidence) * math.sqrt(_WIDTH * _SPLITS / buckets)
-
-
-def checked_k(k: object) -> float:
-    return _checks.real("k", k, 0, MAX_K)
-
-
-def checked_max_keys(max_keys: object) -> int | None:
-    return None if max_keys is None else _checks.integer("max_keys", max_keys, 1, 2**62)
-
-
-def checked_norm(p: object) -> float:
-    return math.inf if isinstance(p, float) and p == math.inf else _checks.real("p", p, 0, MAX_K)
-
-
-def checked_share(share: object, p: object) -> tuple[float, float]:
-    share, p = _checks.real("share", share, 0, 1), _checks.real("p", p, 0, MAX_K)
-    if not share or not p:
-        raise ValueError(f"{'p' if share else 'share'} must be above 0")
-    return share, p

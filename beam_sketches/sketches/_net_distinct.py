@@ -7,11 +7,10 @@ import numpy as np
 
 from .._kernels.counters import scatter_residues
 from .._kernels.dispatch import Words
-from ..results import Estimate, _exactly
-from ._blocks import Block, Residues
-from ._linear import FIRST_BLOCK, FIRST_STREAM, LinearSketch
-from ._occupancy import cells_for, estimate_keys
-from ._sized import SizedByError
+from ..results import Estimate, exactly
+from ._core import Block, Residues, SizedByError
+from ._estimators import cells_for, estimate_keys
+from ._recovery import FIRST_BLOCK, FIRST_STREAM, LinearSketch
 
 # Levels are laid out for 2^44 keys.
 _KEY_BITS = 44
@@ -33,7 +32,7 @@ class NetDistinctSketch(SizedByError, LinearSketch, kind=2):
         """The number of keys whose net count is not zero."""
         table = self._table_bytes()
         if table is not None:
-            return _exactly(len(table) // 16)
+            return exactly(len(table) // 16)
         return occupied_keys(self, self.confidence)
 
 

@@ -10,11 +10,9 @@ from collections.abc import Mapping
 from statistics import NormalDist
 
 from .. import _checks
-from ..results import Estimate, _exactly
-from ._base import Sketch
-from ._blocks import Block
-from ._occupancy import normal_quantile
-from ._state import EXACT_LIMIT
+from ..results import Estimate, exactly
+from ._core import EXACT_LIMIT, Block, Sketch
+from ._estimators import normal_quantile
 
 _RECORD = struct.Struct("<Qq")
 # The last record holds the weight of all the keys that are not watched.
@@ -87,7 +85,7 @@ class RandomDistinctSketch(Sketch, kind=9):
         """The number of distinct keys. Unless `looks_uniform()`, it warns and gives wide bounds that assume nothing."""
         self._settle()
         if not _is_sample(self._log):
-            return _exactly(len(self._log) // _RECORD.size)
+            return exactly(len(self._log) // _RECORD.size)
         counts, total, reach = self._sample()
         watched, seen = len(counts), sum(counts)
         if self.looks_uniform():

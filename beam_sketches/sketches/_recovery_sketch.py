@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from .. import _checks
-from ._linear import LinearSketch, checked_key_bytes
+from ._recovery import LinearSketch, checked_capacity, checked_key_bytes
 
 
 class RecoverySketch(LinearSketch, kind=4):
@@ -30,10 +30,6 @@ class RecoverySketch(LinearSketch, kind=4):
         """The non-zero net counts by key, or None when there are too many."""
         table = self._table()
         return None if table is None else {hashable(key): count for key, count in self._named(table)}
-
-
-def checked_capacity(capacity: Any) -> int:
-    return _checks.integer("capacity", capacity, 1, 2**32)
 
 
 class _FrozenDict(dict[Any, Any]):

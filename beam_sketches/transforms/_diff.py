@@ -5,15 +5,11 @@ from functools import partial
 from typing import Any, Unpack
 
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
-from .._keys import Batch, as_list, identify
-from .._keys.batches import Columns
+from .._keys import Batch, Columns, as_list, identify
 from ..results import Difference
-from ..sketches._difference import _DifferenceSketch, difference_from
-from ._chunk import Chunk
-from ._chunking import ChunkedAggregation, absorb, hashed
-from ._inputs import InputOptions, Selector, _pick
-from ._second_look import look_in_chunks, require_second_look
-from ._two_sides import sketch_difference
+from ..sketches._audit import DifferenceSketch, difference_from
+from ._engine import InputOptions, Selector, pick, sketch_difference
+from ._passes import Chunk, ChunkedAggregation, absorb, hashed, look_in_chunks, require_second_look
 
 
 class Diff(ChunkedAggregation):
@@ -38,7 +34,7 @@ class Diff(ChunkedAggregation):
     ) -> None:
         identifying = _names(id)
         identifier: Any = identifying or id
-        prototype = _DifferenceSketch(
+        prototype = DifferenceSketch(
             capacity,
             error=error,
             confidence=confidence,
@@ -60,13 +56,13 @@ class Diff(ChunkedAggregation):
             require_second_look(sides[0].windowing, "Diff", "Pass key_bytes= to carry rows in the sketch")
         left, right = self._chunks(sides[0], "ChunkLeft"), self._chunks(sides[1], "ChunkRight")
         if prototype.row_bytes is not None:
-            answer = _DifferenceSketch._difference
+            answer = DifferenceSketch.difference
             return self._ungroup(sketch_difference((left, right), inputs, prototype, answer, Difference))
-        drafts = sketch_difference((left, right), inputs, prototype, _DifferenceSketch._draft)
+        drafts = sketch_difference((left, right), inputs, prototype, DifferenceSketch.draft)
         return self._ungroup(look_in_chunks(drafts, [left, right], difference_from, Difference))
 
 
-def _feed_rows(identifier: Any, sketch: _DifferenceSketch, chunk: Chunk) -> None:
+def _feed_rows(identifier: Any, sketch: DifferenceSketch, chunk: Chunk) -> None:
     """`identifier` is None, a function of a row, or a list of its names or of positions in it."""
     places = None if identifier is None else identify(_identities(chunk.items, identifier), sketch.seed) >> 8
     absorb(sketch, chunk, sketch.row_bytes, places)
@@ -90,4 +86,4 @@ def _identities(rows: Batch, identifier: Any) -> Batch:
         return Columns([rows.columns[position] for position in positions], None, len(rows))
     if by_position:
         return [[row[position] for position in identifier] for row in as_list(rows)]
-    return [_pick(identifier, row) for row in as_list(rows)]
+    return [pick(identifier, row) for row in as_list(rows)]

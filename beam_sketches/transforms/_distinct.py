@@ -6,8 +6,7 @@ from typing import Any, Unpack
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
 from ..results import Estimate
 from ..sketches import DistinctSketch, NetDistinctSketch
-from ._aggregation import Aggregation
-from ._inputs import InputOptions
+from ._engine import Aggregation, InputOptions
 
 
 class CountDistinct(Aggregation):

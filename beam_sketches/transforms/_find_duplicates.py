@@ -10,19 +10,18 @@ from apache_beam.utils.shared import Shared
 
 from .. import _checks
 from ..results import Duplicates
-from ..sketches._id_range import IdRange, _RangeSketch, duplicates_of
-from ..sketches._narrowing import Narrowing, uneven_blocks
+from ..sketches._audit import IdRange, Narrowing, RangeSketch, duplicates_of, uneven_blocks
 from ..sketches._recovery import checked_capacity
-from ._chunk import Chunk
-from ._chunking import ChunkedAggregation
-from ._combine import MergeFn
-from ._inputs import InputOptions
-from ._look_up import is_streaming
-from ._partials import sketch_groups
-from ._passes import offsets_in, search
-from ._plumbing import group_of, keyed
-from ._second_look import require_second_look
-from ._side_inputs import side_inputs
+from ._engine import InputOptions, MergeFn, group_of, keyed, sketch_groups
+from ._passes import (
+    Chunk,
+    ChunkedAggregation,
+    is_streaming,
+    offsets_in,
+    require_second_look,
+    search,
+    side_inputs,
+)
 
 # A batch job builds the sketch of the whole range in parts of this many ids. A single part is left to the worker
 # that needs it, and so is any range in a stream, where Flink cannot checkpoint a side input.
@@ -63,7 +62,7 @@ class FindDuplicates(ChunkedAggregation):
                 "ListDuplicates needs no range"
             )
         plan = None if passes is None else Narrowing(ids.size, passes)
-        super().__init__(None if plan else _RangeSketch(capacity, seed=seed), question, **options)
+        super().__init__(None if plan else RangeSketch(capacity, seed=seed), question, **options)
         self._ids, self._capacity, self._plan = ids, capacity, plan
         self._make, self._feed = partial(offsets_in, ids), None if plan else _feed
 
@@ -90,13 +89,13 @@ class FindDuplicates(ChunkedAggregation):
             | "Range.Once" >> beam.Impulse()
             | "Range.Parts" >> beam.FlatMap(_starts, size, _PART)
             | "Range.Spread" >> beam.Reshuffle()
-            | "Range.Sketch" >> beam.Map(_part, prototype, size, _PART).with_output_types(_RangeSketch)
+            | "Range.Sketch" >> beam.Map(_part, prototype, size, _PART).with_output_types(RangeSketch)
             | "Range.Merge" >> beam.CombineGlobally(MergeFn(prototype)).without_defaults()
         )
         return side_inputs("Compare", sketches, (beam.pvalue.AsSingleton, whole))
 
 
-def _feed(sketch: _RangeSketch, chunk: Chunk) -> None:
+def _feed(sketch: RangeSketch, chunk: Chunk) -> None:
     sketch.update(chunk.ids.view(np.int64), chunk.weights)
 
 
@@ -104,22 +103,22 @@ def _starts(_: Any, size: int, step: int) -> Iterable[int]:
     return range(0, size, step)
 
 
-def _part(start: int, prototype: _RangeSketch, size: int, step: int) -> _RangeSketch:
-    return prototype._once_each(start, min(start + step, size))
+def _part(start: int, prototype: RangeSketch, size: int, step: int) -> RangeSketch:
+    return prototype.once_each(start, min(start + step, size))
 
 
 class _Compare(beam.DoFn):
-    def __init__(self, prototype: _RangeSketch, ids: IdRange) -> None:
+    def __init__(self, prototype: RangeSketch, ids: IdRange) -> None:
         self._prototype, self._ids = prototype, ids
         self._in_this_process = Shared()
-        self._own_range: _RangeSketch | None = None
+        self._own_range: RangeSketch | None = None
 
     def process(self, element: Any, whole_range: Any = None, _gate: Any = None) -> list[Any]:
         group, sketch = element
         if whole_range is None:
-            build = partial(self._prototype._once_each, 0, self._ids.size)
+            build = partial(self._prototype.once_each, 0, self._ids.size)
             whole_range = self._own_range = self._own_range or self._in_this_process.acquire(build)
-        return [(group, sketch._duplicates(whole_range, self._ids))]
+        return [(group, sketch.duplicates(whole_range, self._ids))]
 
 
 def _conclude(ids: IdRange, capacity: int, start: int, counts: np.ndarray) -> Duplicates:

@@ -5,9 +5,7 @@ from typing import Any, Unpack
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
 from ..results import Estimate
 from ..sketches import CountSketch
-from ._aggregation import Aggregation
-from ._inputs import InputOptions
-from ._two_sides import sketch_pairs
+from ._engine import Aggregation, InputOptions, sketch_pairs
 
 
 class JoinSize(Aggregation):

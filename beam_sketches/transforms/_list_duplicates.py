@@ -12,20 +12,28 @@ import numpy as np
 from .. import _checks
 from .._kernels.dispatch import Words
 from .._kernels.mixing import mix_one
-from .._keys import identify_one
-from .._keys.naming import _serialise
-from ..sketches._seen_twice import Candidates, SeenTwice, merged_runs
-from ._chunk import Chunk
-from ._chunking import ChunkedAggregation, check_chunks, hashed
-from ._dead_letters import Check
-from ._inputs import InputOptions, Inputs
-from ._look_up import is_streaming
-from ._merge_bytes import MergeBytesFn
-from ._metrics import ELEMENTS
-from ._plumbing import combine_groups, group_of, keyed
-from ._second_look import require_second_look
-from ._side_inputs import side_inputs
-from ._window_ends import at_end_of
+from .._keys import identify_one, serialise
+from ..sketches._audit import Candidates, SeenTwice, merged_runs
+from ._engine import (
+    ELEMENTS,
+    Check,
+    InputOptions,
+    Inputs,
+    MergeBytesFn,
+    at_end_of,
+    combine_groups,
+    group_of,
+    keyed,
+)
+from ._passes import (
+    Chunk,
+    ChunkedAggregation,
+    check_chunks,
+    hashed,
+    is_streaming,
+    require_second_look,
+    side_inputs,
+)
 
 # The more ids a run has, the closer they lie and the fewer bits each takes.
 _BUFFER_BYTES = 32 * 2**20
@@ -183,7 +191,7 @@ def _same(a: Any, b: Any) -> bool:
     with suppress(TypeError, ValueError, ArithmeticError):
         if a == b:
             return True
-    return _serialise(a) == _serialise(b)
+    return serialise(a) == serialise(b)
 
 
 def _repeated(element: tuple[int, list[Any]], per_key: bool) -> list[Any]:

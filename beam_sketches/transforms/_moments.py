@@ -8,15 +8,11 @@ from typing import Any, Unpack
 
 from .. import _checks
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
-from ..results import Estimate, _exactly
+from ..results import Estimate, exactly
 from ..sketches import CountSketch, DistinctSketch, MomentSketch, NetDistinctSketch, Sketch
-from ..sketches._moment import DEFAULT_ERROR, checked_k, checked_max_keys, checked_norm
-from ..sketches._moment_answers import Answers
-from ._aggregation import Aggregation
-from ._inputs import InputOptions
-from ._partials import sketch_groups
-from ._second_look import Found, require_second_look, second_look
-from ._two_sides import sketch_difference
+from ..sketches._levels import DEFAULT_ERROR, Answers, checked_k, checked_max_keys, checked_norm
+from ._engine import Aggregation, InputOptions, sketch_difference, sketch_groups
+from ._passes import Found, require_second_look, second_look
 
 
 class _Moments(Aggregation):
@@ -155,7 +151,7 @@ def _moment_sketch(
 
 
 def _total(sketch: CountSketch) -> Estimate:
-    return _exactly(sketch._total())
+    return exactly(sketch._total())
 
 
 def _euclidean(sketch: CountSketch) -> Estimate:

@@ -15,14 +15,9 @@ from apache_beam.utils.windowed_value import WindowedValue
 from .. import _checks
 from .._keys import identify, identify_one
 from ..monitoring import Coordinator, Site
-from ..monitoring._plan import Plan
-from ..monitoring._protocol import DEFAULT_ERROR, checked_weights
+from ..monitoring._parts import DEFAULT_ERROR, Plan, checked_weights
 from ..results import Estimate
-from ._aggregation import Aggregation
-from ._dead_letters import Check
-from ._inputs import InputOptions, Inputs, pair
-from ._metrics import ELEMENTS, STATE_BYTES
-from ._ticks import TickByTick
+from ._engine import ELEMENTS, STATE_BYTES, Aggregation, Check, InputOptions, Inputs, TickByTick, pair
 
 _MESSAGE_BYTES = Metrics.counter("beam_sketches", "message_bytes")
 _EVENT = np.dtype([("id", "<u8"), ("weight", "<i8")])

@@ -7,14 +7,17 @@ import numpy as np
 
 from .. import _checks
 from ..results import OddItems
-from ..sketches._id_range import IdRange
-from ..sketches._narrowing import Narrowing, odd_blocks
-from ..sketches._parity import _ParitySketch, odd_items_from
-from ._chunking import ChunkedAggregation, absorb, hashed
-from ._inputs import InputOptions
-from ._partials import sketch_groups
-from ._passes import offsets_in, search
-from ._second_look import look_in_chunks, require_second_look
+from ..sketches._audit import IdRange, Narrowing, ParitySketch, odd_blocks, odd_items_from
+from ._engine import InputOptions, sketch_groups
+from ._passes import (
+    ChunkedAggregation,
+    absorb,
+    hashed,
+    look_in_chunks,
+    offsets_in,
+    require_second_look,
+    search,
+)
 
 
 class FindOddItems(ChunkedAggregation):
@@ -37,7 +40,7 @@ class FindOddItems(ChunkedAggregation):
             raise ValueError("id_range= goes with passes=; one pass needs no range")
         if passes is not None and key_bytes is not None:
             raise ValueError("key_bytes= is for one pass, so it cannot go with passes=")
-        sketch = _ParitySketch(capacity, key_bytes=key_bytes, seed=seed)
+        sketch = ParitySketch(capacity, key_bytes=key_bytes, seed=seed)
         ids = None if id_range is None else IdRange.checked(id_range)
         plan = None if passes is None else Narrowing(ids.size if ids else 2**64, passes)
         super().__init__(None if plan else sketch, {"passes": passes} if plan else {}, **options)
@@ -61,9 +64,9 @@ class FindOddItems(ChunkedAggregation):
                 chunks, self._per_key, plan, odd_blocks, partial(_odd_hashes, self._capacity), Any
             )
         elif prototype.key_bytes is None:
-            drafts = sketch_groups(chunks, self._chunk_inputs(), prototype, _ParitySketch._draft)
+            drafts = sketch_groups(chunks, self._chunk_inputs(), prototype, ParitySketch.draft)
         else:
-            answer = _ParitySketch._odd_items
+            answer = ParitySketch.odd_items
             return self._ungroup(sketch_groups(chunks, self._chunk_inputs(), prototype, answer, OddItems))
         return self._ungroup(look_in_chunks(drafts, [chunks], odd_items_from, OddItems))
 

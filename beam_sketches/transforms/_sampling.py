@@ -8,12 +8,10 @@ from .. import _checks
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
 from ..results import KeyCount
 from ..sketches import LpSampler, MomentSketch
-from ..sketches._moment import DEFAULT_ERROR, checked_max_keys, checked_share, error_for
-from ._aggregation import Aggregation
-from ._inputs import InputOptions
+from ..sketches._levels import DEFAULT_ERROR, checked_max_keys, checked_share, error_for
+from ._engine import Aggregation, InputOptions, sketch_groups
 from ._moments import checked_passes, second_answers
-from ._partials import sketch_groups
-from ._second_look import Finish, Found, require_second_look, second_look
+from ._passes import Finish, Found, require_second_look, second_look
 
 
 class _Naming(Aggregation):

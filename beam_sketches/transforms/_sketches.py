@@ -6,12 +6,18 @@ from typing import Any, Unpack
 import apache_beam as beam
 
 from ..sketches import Sketch
-from ._aggregation import Aggregation
-from ._combine import MergeFn, blank_like
-from ._dead_letters import Check
-from ._inputs import InputOptions, Inputs
-from ._partials import group_type
-from ._plumbing import combine_groups, keyed
+from ..sketches._core import access
+from ._engine import (
+    Aggregation,
+    Check,
+    InputOptions,
+    Inputs,
+    MergeFn,
+    blank_like,
+    combine_groups,
+    group_type,
+    keyed,
+)
 
 
 class BuildSketch(Aggregation):
@@ -52,7 +58,7 @@ def _opened(element: Any, inputs: Inputs, prototype: Sketch | None) -> tuple[Any
     elif not isinstance(sketch, Sketch):
         raise TypeError(f"MergeSketches takes sketches or their bytes, not {type(sketch).__name__}")
     if prototype is not None:
-        prototype._require_like(sketch)
+        access.require_alike(prototype, sketch)
     return group, sketch
 
 

@@ -9,9 +9,9 @@ from scipy import stats
 from beam_sketches._kernels.objects import INT64
 from beam_sketches._keys import hasher_for
 from beam_sketches.sketches import RecoverySketch
-from beam_sketches.sketches._difference import _DifferenceSketch
-from beam_sketches.sketches._id_range import IdRange, _RangeSketch
-from beam_sketches.sketches._parity import _ParitySketch
+from beam_sketches.sketches._audit.difference import DifferenceSketch
+from beam_sketches.sketches._audit.id_range import IdRange, RangeSketch
+from beam_sketches.sketches._audit.parity import ParitySketch
 
 from ..harness import Accuracy, figure, saved
 
@@ -84,7 +84,7 @@ def run(seeds: int = SEEDS) -> Iterator[Any]:
     yield "`Diff(1000)` beyond its capacity. Half the rows are on each side, and a row's count is 1, 10 or 100."
     samples = {}
     for size in (1100, 10_000, 300_000):
-        sizes, samples[size] = zip(*[_difference(size, seed) for seed in range(seeds)], strict=True)
+        sizes, samples[size] = zip(*[difference(size, seed) for seed in range(seeds)], strict=True)
         yield Accuracy.of("`Diff` size", f"{size:,} differing rows", sizes, size, 0.05)
     lengths = [len(sample) for of_size in samples.values() for sample in of_size]
     drawn = np.bincount(np.concatenate(samples[1100]), minlength=1100)
@@ -104,25 +104,25 @@ def _recovery(capacity: int, keys: int, seed: int) -> tuple[bool, bool]:
 
 
 def _duplicate(make: Any, seed: int) -> tuple[bool, bool]:
-    sketch, counts = _RangeSketch(100, seed=seed), make(np.random.default_rng(seed), IDS)
+    sketch, counts = RangeSketch(100, seed=seed), make(np.random.default_rng(seed), IDS)
     sketch.update(np.arange(IDS), counts)
-    found, missing, _ = sketch._duplicates(sketch._once_each(0, IDS), IdRange(0, IDS - 1))
+    found, missing, _ = sketch.duplicates(sketch.once_each(0, IDS), IdRange(0, IDS - 1))
     return bool(found), any(counts[key] < 2 for key, _ in found) or counts[missing].any()
 
 
 def _odd(odd: int, seed: int) -> tuple[bool, bool]:
-    sketch, keys = _ParitySketch(1000, seed=seed), np.arange(2 * odd)
+    sketch, keys = ParitySketch(1000, seed=seed), np.arange(2 * odd)
     sketch.update(keys, keys % 4)
     sketch._spill()
-    found, complete = sketch._odd_items()
+    found, complete = sketch.odd_items()
     succeeded = complete and len(found) == odd if odd <= 1000 else bool(found) and not complete
     return succeeded, not all(0 <= key < 2 * odd and key % 2 for key in found)
 
 
-def _difference(size: int, seed: int) -> tuple[Any, np.ndarray]:
-    sketch, rows = _DifferenceSketch(1000, seed=seed), np.arange(size)
+def difference(size: int, seed: int) -> tuple[Any, np.ndarray]:
+    sketch, rows = DifferenceSketch(1000, seed=seed), np.arange(size)
     sketch.update(rows, np.resize([1, -10, 100, -1, 10, -100], size))
-    ids, draft = sketch._draft()
+    ids, draft = sketch.draft()
     return draft.size, hasher_for(seed).integers_behind(np.ascontiguousarray(ids), INT64)
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 import beam_sketches as bs
-from beam_sketches.sequences._mismatches import Mismatches, Question
-from beam_sketches.sequences._pieces import Piece, answer_alone
-from beam_sketches.sequences._polynomials import point_for
-from beam_sketches.sequences._search import substring_ids
-from beam_sketches.sequences._tallies import PeriodTallies
+from beam_sketches.sequences._polynomials.point import point_for
+from beam_sketches.sequences._summaries.mismatches import Mismatches, Question
+from beam_sketches.sequences._summaries.pieces import Piece, answer_alone
+from beam_sketches.sequences._summaries.search import substring_ids
+from beam_sketches.sequences._summaries.tallies import PeriodTallies
 
 from ..harness import Accuracy, figure, saved
 

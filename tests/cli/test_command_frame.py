@@ -12,7 +12,8 @@ import sys
 import pytest
 
 import beam_sketches
-from beam_sketches.cli import _commands, _main, _tables
+from beam_sketches.cli import _commands, _main
+from beam_sketches.cli._terminal import layout
 from tests.cli.running import refusal, run
 from tests.support.flights import flights_path
 
@@ -106,7 +107,7 @@ def test_progress_bar_then_ctrl_c(tmp_path):
 
 
 def test_tables_align_wide_letters_and_numbers():
-    assert _tables.table(["key", "n"], [("東京", 1000), ("e\u0301\n", 2)]).split("\n") == [
+    assert layout.table(["key", "n"], [("東京", 1000), ("e\u0301\n", 2)]).split("\n") == [
         "key       n",
         "----  -----",
         "東京  1,000",
@@ -116,4 +117,4 @@ def test_tables_align_wide_letters_and_numbers():
 
 def test_keys_that_differ_look_different():
     keys = ["\xe9 a", "e\u0301 a", "\xe9\xa0a", "\xe9 \u200ba", "\xe9 a "]
-    assert list(map(_tables.key, keys)) == ["é a", r"e\u0301 a", r"é\xa0a", r"é \u200ba", '"é a "']
+    assert list(map(layout.key, keys)) == ["é a", r"e\u0301 a", r"é\xa0a", r"é \u200ba", '"é a "']

@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from beam_sketches.io import _raw, _source
+from beam_sketches.io._formats import raw, source
 from tests.cli.running import refusal, run, run_json
 from tests.sequences import words
 
@@ -37,8 +37,8 @@ def test_period_of_a_column_of_rows_and_of_lines(file):
 
 
 def test_bytes_run_on_through_pieces_and_compressed_files(file, monkeypatch):
-    monkeypatch.setattr(_source, "PIECE_BYTES", 3000)
-    monkeypatch.setattr(_raw, "_BATCH_BYTES", 700)
+    monkeypatch.setattr(source, "PIECE_BYTES", 3000)
+    monkeypatch.setattr(raw, "_BATCH_BYTES", 700)
     word = words.repeated(words.noise(4001), 20_000)
     parts = file("a.gz", gzip.compress(word[:5000])), file("b", b""), file("c.bin", word[5000:])
     assert run_json("period", *parts, "--bytes") == {

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from beam_sketches import sketches
-from beam_sketches.io._sketch_files import write_keyed
+from beam_sketches.io._storage.sketch_files import write_keyed
 from tests.cli.running import refusal, run, run_json
 from tests.support.catalogue import CATALOGUE
 

@@ -8,7 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from uuid import UUID
 
-from beam_sketches.sketches._format import VERSION
+from beam_sketches.sketches._core.stored_form import VERSION
 from tests.support.catalogue import CATALOGUE
 
 FOLDER = Path(__file__).parent

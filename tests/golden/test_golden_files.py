@@ -1,5 +1,6 @@
 """Stored sketches of every released format version open whole and still merge."""
 
+import pickle
 import struct
 import zlib
 
@@ -8,11 +9,13 @@ import pytest
 
 from beam_sketches import CorruptSketchError
 from beam_sketches.sketches import CountSketch, DistinctSketch, from_bytes
-from beam_sketches.sketches._format import VERSION
+from beam_sketches.sketches._core.stored_form import VERSION
 from tests.golden.recipe import FOLDER, STREAMS, build, path
 from tests.support.catalogue import CATALOGUE
 
 FILES = sorted(FOLDER.glob("v*/*.sketch"))
+# Written by the commit that released each version, which the folder names.
+PICKLES = sorted(FOLDER.glob("pickles/v*/*.pickle"))
 ENTRIES = {entry.name: entry for entry in CATALOGUE}
 
 
@@ -28,17 +31,18 @@ def test_every_sketch_has_golden_files():
     assert {path(VERSION, entry, stream) for entry in CATALOGUE for stream in STREAMS} <= set(FILES)
 
 
-@pytest.mark.parametrize("file", FILES, ids=name_of)
+@pytest.mark.parametrize("file", FILES + PICKLES, ids=lambda file: name_of(file) + file.suffix)
 def test_it_opens_as_the_sketch_that_is_built_today(file):
     name, stream = file.stem.split("-")
-    stored, built = from_bytes(file.read_bytes()), build(ENTRIES[name], stream)
+    load = pickle.loads if file in PICKLES else from_bytes
+    stored, built = load(file.read_bytes()), build(ENTRIES[name], stream)
     if not ENTRIES[name].repeatable:
         # Both were rounded at random once, to one of two neighbouring steps.
         assert (stored + built).estimate().value == pytest.approx(2 * built.estimate().value, rel=0.02)
         return
     assert stored == built
     assert stored + built == built + built
-    if stream == "few" and file.parent.name == f"v{VERSION}":  # the others depend on zstd's version
+    if stream == "few" and file.parent == FOLDER / f"v{VERSION}":  # the others depend on zstd's version
         assert built.to_bytes() == file.read_bytes()
 
 

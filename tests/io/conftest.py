@@ -1,6 +1,6 @@
 import pytest
 
-from beam_sketches.io import _source, _text
+from beam_sketches.io._formats import lines, source
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def write(tmp_path):
 @pytest.fixture
 def tiny_pieces(monkeypatch):
     """Cuts small files as often as huge ones are."""
-    monkeypatch.setattr(_source, "PIECE_BYTES", 301)
-    monkeypatch.setattr(_source, "_STRIPED_BYTES", 1)
-    monkeypatch.setattr(_text, "BLOCK_BYTES", 97)
-    monkeypatch.setattr(_text, "_HEAD_BYTES", 64)
+    monkeypatch.setattr(source, "PIECE_BYTES", 301)
+    monkeypatch.setattr(source, "_STRIPED_BYTES", 1)
+    monkeypatch.setattr(lines, "BLOCK_BYTES", 97)
+    monkeypatch.setattr(lines, "_HEAD_BYTES", 64)

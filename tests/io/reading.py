@@ -2,10 +2,11 @@
 
 import pytest
 
-from beam_sketches.io import InputError, _files
-from beam_sketches.io._dataset import Dataset
+from beam_sketches.io import InputError
+from beam_sketches.io._dataset.dataset import Dataset
+from beam_sketches.io._formats.source import Tally
 from beam_sketches.io._options import Options
-from beam_sketches.io._source import Tally
+from beam_sketches.io._storage import files as _files
 
 
 def dataset(*paths, columns=None, integer_columns=(), as_text=False, **options):

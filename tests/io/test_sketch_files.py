@@ -14,7 +14,8 @@ import pytest
 from apache_beam.testing.util import assert_that, equal_to
 
 import beam_sketches as bs
-from beam_sketches.io import ReadSketches, WriteSketches, _atomic, _files, _sketch_files
+from beam_sketches.io import ReadSketches, WriteSketches
+from beam_sketches.io._storage import atomic, files, sketch_files
 from beam_sketches.sketches import NetDistinctSketch, from_bytes
 
 GOLDEN = Path(__file__).with_name("keyed-v1.parquet")
@@ -27,7 +28,7 @@ def sketch_of(keys):
 
 
 def entries(path):
-    return [(key, from_bytes(data)) for key, data in _sketch_files.read_keyed(*_files.find(str(path)))]
+    return [(key, from_bytes(data)) for key, data in sketch_files.read_keyed(*files.find(str(path)))]
 
 
 def test_round_trip_through_pipelines(tmp_path):
@@ -64,29 +65,29 @@ def test_every_truncation_and_bit_flip_is_refused():
     for damaged in [*cut, *((number ^ 1 << bit).to_bytes(len(whole)) for bit in range(8 * len(whole)))]:
         with pytest.raises(bs.CorruptSketchError):
             file = SimpleNamespace(label="file", size=len(damaged), open=partial(io.BytesIO, damaged))
-            list(_sketch_files.read_keyed(file))
+            list(sketch_files.read_keyed(file))
 
 
 def test_newer_version_says_to_upgrade(write, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(_sketch_files, "_VERSION", 2)
-        _sketch_files.write_keyed(stream := io.BytesIO(), [])
+        patch.setattr(sketch_files, "_VERSION", 2)
+        sketch_files.write_keyed(stream := io.BytesIO(), [])
     with pytest.raises(bs.CorruptSketchError, match="upgrade"):
         entries(write(stream.getvalue()))
 
 
 WRITER = """
 import os, resource, signal, sys
-from beam_sketches.io import _atomic
+from beam_sketches.io import atomic
 path = sys.argv[1]
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 try:
-    with _atomic.writing(path, True) as stream:
+    with atomic.writing(path, True) as stream:
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
         stream.write(b"new" * 10_000)
 except OSError as error:
     print(error.errno, error.filename, os.listdir(os.path.dirname(path)), flush=True)
-with _atomic.writing(path, True) as stream:
+with atomic.writing(path, True) as stream:
     stream.write(b"new")
     stream.flush()
     os.kill(os.getpid(), signal.SIGKILL)
@@ -101,7 +102,7 @@ def test_a_full_disk_or_a_kill_leaves_the_old_file(write):
 
 
 def test_a_file_that_appears_meanwhile_is_kept(tmp_path):
-    with pytest.raises(FileExistsError), _atomic.writing(str(tmp_path / "out"), overwrite=False) as stream:
+    with pytest.raises(FileExistsError), atomic.writing(str(tmp_path / "out"), overwrite=False) as stream:
         stream.write(b"ours")
         (tmp_path / "out").write_text("theirs")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["theirs"]

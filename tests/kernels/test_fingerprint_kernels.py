@@ -4,7 +4,7 @@ import pytest
 from beam_sketches._kernels import fingerprints
 from beam_sketches._kernels.dispatch import TWINS, compiled
 from beam_sketches._kernels.fingerprints import MODULUS, halves
-from beam_sketches.sequences._polynomials import point_for
+from beam_sketches.sequences._polynomials.point import point_for
 
 pytestmark = pytest.mark.skipif(compiled("fingerprints") is None, reason="the kernels are not compiled")
 RESIDUES = [0, 1, 2**64 - 1, 2**64, 2**126, MODULUS - 1, point_for(0).base]

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pytest
 
 from beam_sketches import CorruptSketchError, SketchOverflowError
-from beam_sketches.monitoring import Coordinator, _rounding, _tally, _tokens
+from beam_sketches.monitoring import Coordinator
+from beam_sketches.monitoring._parts import rounding, tally, wire
 from tests.support.statistics import assert_rare, assert_unbiased
 
 
@@ -81,9 +82,7 @@ def test_each_shape_is_within_the_error(p, sites, error, shape):
 
 
 def test_the_check_fails_when_rounding_noise_is_left_in(monkeypatch):
-    monkeypatch.setattr(
-        _tally.Tally, "estimate", lambda self: (float(np.sum(self._table["count"] ** 2)), 0.0)
-    )
+    monkeypatch.setattr(tally.Tally, "estimate", lambda self: (float(np.sum(self._table["count"] ** 2)), 0.0))
     with pytest.raises(AssertionError):
         assert_within_error([trial(2, "needle", 1, seed) for seed in range(20)])
 
@@ -173,8 +172,8 @@ def test_bytes_grow_with_the_logarithm_of_a_skewed_stream():
 
 
 def test_state_is_bounded_and_intervals_widen_to_pay_for_it(monkeypatch):
-    monkeypatch.setattr(_rounding, "MOST_ENTRIES", 2048)
-    monkeypatch.setattr(_tally, "MOST_ENTRIES", 512)
+    monkeypatch.setattr(rounding, "MOST_ENTRIES", 2048)
+    monkeypatch.setattr(tally, "MOST_ENTRIES", 512)
     misses, widths = 0, []
     for seed in range(40):
         _, items = stream("needle", np.random.default_rng(seed), 50_000, 1, 2)
@@ -222,7 +221,7 @@ def test_a_refused_batch_leaves_the_site_as_it_was():
     assert pickle.dumps(site) == before
 
 
-@pytest.mark.parametrize("message", [b"12345", bytes(_tokens.TOKEN_BYTES)])
+@pytest.mark.parametrize("message", [b"12345", bytes(wire.TOKEN_BYTES)])
 def test_damaged_messages_are_refused(message):
     with pytest.raises(CorruptSketchError):
         Coordinator(2).receive(message)

@@ -79,7 +79,7 @@ def main(name, *arguments):
 
     DataflowRunner.run_pipeline = recording
     if name == "beam-sketches":
-        import_module("beam_sketches.cli._job")._remove = lambda folder: None  # it is in the bucket
+        import_module("beam_sketches.cli._running.job")._remove = lambda folder: None  # it is in the bucket
         import_module("beam_sketches.cli").main([*arguments, *OFFLINE])
         sys.exit("no job was built")
     job = every_transform if name == "every_transform" else import_module(f"pipelines.{name}").main

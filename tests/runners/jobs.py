@@ -13,9 +13,9 @@ from apache_beam.transforms.window import FixedWindows, TimestampedValue
 
 import beam_sketches as bs
 from beam_sketches.sketches import Sketch
-from tests.streaming.cases import CASES, FAMILIES, Event, bit, word
 from tests.support.catalogue import CATALOGUE
 from tests.support.pipelines import run
+from tests.transforms.streaming.cases import CASES, FAMILIES, Event, bit, word
 
 MULTI_PROCESS = "--runner=FnApiRunner --direct_running_mode=multi_processing --direct_num_workers=2"
 # Beam's options for the runner under test.

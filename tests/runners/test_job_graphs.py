@@ -16,8 +16,8 @@ from apache_beam.runners import pipeline_context
 
 import beam_sketches as bs
 from tests.runners import jobs
-from tests.streaming.cases import CASES, Event, small_id
 from tests.support.pipelines import run, source
+from tests.transforms.streaming.cases import CASES, Event, small_id
 
 EVENTS = [beam.window.TimestampedValue(Event(i / 4, "ab"[i % 2], i % 5), i / 4) for i in range(16)]
 

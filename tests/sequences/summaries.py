@@ -4,12 +4,12 @@ import pickle
 from collections import defaultdict
 
 import beam_sketches as bs
-from beam_sketches.sequences._borders import Survey, best_period, shares_of
-from beam_sketches.sequences._mismatches import Mismatches, Question
-from beam_sketches.sequences._pieces import Again, Piece, answer_alone
-from beam_sketches.sequences._polynomials import point_for
-from beam_sketches.sequences._search import substring_ids
-from beam_sketches.sequences._symbols import codes_of
+from beam_sketches.sequences._polynomials.point import point_for
+from beam_sketches.sequences._polynomials.symbols import codes_of
+from beam_sketches.sequences._summaries.borders import Survey, best_period, shares_of
+from beam_sketches.sequences._summaries.mismatches import Mismatches, Question
+from beam_sketches.sequences._summaries.pieces import Again, Piece, answer_alone
+from beam_sketches.sequences._summaries.search import substring_ids
 
 
 def pieces_of(parts):

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 import pytest
 
-from beam_sketches.sequences import _borders, _mismatches, _pieces
-from beam_sketches.sequences._coverage import Checked
-from beam_sketches.sequences._mismatches import Mismatches, Question
-from beam_sketches.sequences._period_check import PeriodCheck
-from beam_sketches.sequences._pieces import Piece, piece_of, pooled
-from beam_sketches.sequences._polynomials import Point
-from beam_sketches.sequences._tallies import PeriodTallies
+from beam_sketches.sequences._polynomials.point import Point
+from beam_sketches.sequences._summaries import borders, mismatches
+from beam_sketches.sequences._summaries import pieces as _pieces
+from beam_sketches.sequences._summaries.coverage import Checked
+from beam_sketches.sequences._summaries.mismatches import Mismatches, Question
+from beam_sketches.sequences._summaries.period_check import PeriodCheck
+from beam_sketches.sequences._summaries.pieces import Piece, piece_of, pooled
+from beam_sketches.sequences._summaries.tallies import PeriodTallies
 from tests.sequences import words
 from tests.sequences.summaries import estimate_distance, estimate_moment, find_period, merged, pieces_of
 from tests.support.statistics import assert_covers, assert_rare, assert_unbiased, assert_within
@@ -28,7 +29,7 @@ def exact_distance(codes, period):
 
 def test_period_of_every_short_binary_string(monkeypatch):
     monkeypatch.setattr(_pieces, "BLOCK", 4)
-    monkeypatch.setattr(_borders, "PROBE", 1)
+    monkeypatch.setattr(borders, "PROBE", 1)
     for word in words.binary(10):
         assert find_period(pieces_of([(0, word)]), len(word)).period == words.smallest_period(word), word
 
@@ -51,9 +52,9 @@ def test_period_and_its_check_however_the_word_is_cut(tiny_blocks):
 def test_the_second_pass_ships_little_of_an_irregular_sequence():
     word = np.random.default_rng(0).bytes(12 * 2**20 + 5)
     pieces = pieces_of(words.shuffled(word, 0, 2**18))
-    plan = merged(lambda: _borders.Survey(0), pieces).answer(len(word)).plan
+    plan = merged(lambda: borders.Survey(0), pieces).answer(len(word)).plan
     assert (
-        sum(share.piece.size for piece in pieces for _, share in _borders.shares_of(piece, plan))
+        sum(share.piece.size for piece in pieces for _, share in borders.shares_of(piece, plan))
         < 2**19 + 2**15
     )
 
@@ -146,7 +147,7 @@ def test_mismatches_do_not_depend_on_the_route_nor_their_state_on_the_period():
 
 def test_repeated_positions_do_not_fill_the_first_pass(tiny_blocks):
     pieces = pieces_of([(0, words.noise(40))] * 2000)
-    survey = merged(lambda: Checked(_borders.Survey(0)), pieces, 50)
+    survey = merged(lambda: Checked(borders.Survey(0)), pieces, 50)
     assert len(pickle.dumps(survey)) < 2000
     assert "positions 0 to 39 are repeated" in str(survey.answer())
 
@@ -192,7 +193,7 @@ def test_pairs_are_within_two_plus_the_error(name):
 
 @pytest.mark.parametrize("refine", [False, True])
 def test_rings_that_are_not_shuffled_fail_those_checks(monkeypatch, refine):
-    monkeypatch.setattr(_mismatches, "_seats", lambda turns, *_: turns)
+    monkeypatch.setattr(mismatches, "_seats", lambda turns, *_: turns)
     symbols, period = np.arange(40_000) // 20_000, 2000
     estimates = [
         estimate_distance(symbols.astype(np.uint64), period, 0.15, seed, refine) for seed in range(15)
@@ -225,7 +226,7 @@ def test_fingerprints_that_remember_earlier_symbols_fail_that_check(monkeypatch)
 
 def test_small_rings_are_seated_uniformly():
     phases = 50_000
-    salts = _mismatches._hashed(np.tile(np.arange(phases), 4), 1, 0)
-    seats = _mismatches._seats(np.repeat(np.arange(4), phases), np.full(4 * phases, 4), 4, salts, 1)
+    salts = mismatches._hashed(np.tile(np.arange(phases), 4), 1, 0)
+    seats = mismatches._seats(np.repeat(np.arange(4), phases), np.full(4 * phases, 4), 4, salts, 1)
     first, second, _, _ = seats.reshape(4, phases)
     assert_unbiased((first - second) % 4 == 2, 1 / 3)

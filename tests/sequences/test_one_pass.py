@@ -8,14 +8,8 @@ import pyarrow as pa
 import pytest
 
 from beam_sketches import IncompatibleSketchError
-from beam_sketches.sequences import (
-    Fingerprint,
-    PatternMatcher,
-    PeriodFinder,
-    _cascade,
-    _matcher,
-    _period_finder,
-)
+from beam_sketches.sequences import Fingerprint, PatternMatcher, PeriodFinder, _matcher, _period_finder
+from beam_sketches.sequences._polynomials import cascade
 from tests.sequences import words
 
 
@@ -42,7 +36,7 @@ def no_shortcuts(monkeypatch):
     """Short inputs take the paths of long ones."""
     monkeypatch.setattr(_matcher, "_SHORT", 0)
     monkeypatch.setattr(_period_finder, "_BUFFER", 0)
-    monkeypatch.setattr(_cascade, "_SLICE", 50)
+    monkeypatch.setattr(cascade, "_SLICE", 50)
 
 
 def test_every_short_binary_string_has_its_own_fingerprint():

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from beam_sketches import IncompatibleSketchError
-from beam_sketches.sketches import CountSketch, _collisions, _count
+from beam_sketches.sketches import CountSketch, _count
+from beam_sketches.sketches._estimators import collisions
 from tests.support.flights import EXACT, flights_table
 from tests.support.statistics import assert_covers, assert_within
 
@@ -45,13 +46,13 @@ def test_second_moment(shape):
 
 def test_the_check_catches_sizing_by_the_normal_approximation(monkeypatch):
     monkeypatch.setattr(_count, "worst_deviations", lambda _: 1.05)
-    monkeypatch.setattr("beam_sketches.sketches._base._PLANS", {})
+    monkeypatch.setattr("beam_sketches.sketches._core.base._PLANS", {})
     with pytest.raises(AssertionError):
         check_second_moment(SHAPES["39 heavy"])
 
 
 def test_the_check_catches_narrow_bounds_on_skewed_data(monkeypatch):
-    monkeypatch.setattr(_collisions, "_SLACK", 0.5)
+    monkeypatch.setattr(collisions, "_SLACK", 0.5)
     with pytest.raises(AssertionError):
         check_second_moment(SHAPES["zipf"])
 
@@ -72,7 +73,7 @@ def test_bounds_are_no_wider_than_the_data_needs(shape):
 
 
 def test_the_check_catches_bounds_that_ignore_the_data(monkeypatch):
-    monkeypatch.setattr(_collisions, "_LEAST_BUCKETS", 10**9)
+    monkeypatch.setattr(collisions, "_LEAST_BUCKETS", 10**9)
     with pytest.raises(AssertionError):
         check_narrow("zipf")
 

@@ -8,7 +8,8 @@ import pytest
 from datasketches import hll_sketch, hll_union
 
 from beam_sketches import Estimate
-from beam_sketches.sketches import DistinctSketch, NetDistinctSketch, _occupancy
+from beam_sketches.sketches import DistinctSketch, NetDistinctSketch
+from beam_sketches.sketches._estimators import occupancy
 from tests.support.flights import EXACT, flights_table
 from tests.support.statistics import assert_covers, assert_spread, assert_unbiased, assert_within
 
@@ -70,8 +71,8 @@ def test_bounds_hold_for_millions(kind, make):
 @both
 @pytest.mark.parametrize("fault", [lambda keys: keys * 1.015, lambda keys: keys * (1 + math.sin(keys) / 40)])
 def test_the_checks_catch_a_biased_or_noisy_estimator(kind, fault, monkeypatch):
-    most_likely = _occupancy._most_likely
-    monkeypatch.setattr(_occupancy, "_most_likely", lambda *arguments: fault(most_likely(*arguments)))
+    most_likely = occupancy._most_likely
+    monkeypatch.setattr(occupancy, "_most_likely", lambda *arguments: fault(most_likely(*arguments)))
     with pytest.raises(AssertionError):
         check_bounds(kind, np.arange(5000), seeds=150)
 
@@ -89,7 +90,7 @@ def test_the_estimator_is_unbiased_up_to_a_trillion(n, cells):
             else int(np.count_nonzero(np.bincount(random.integers(0, cells, keys))))
             for keys in shares
         ]
-        estimates.append(_occupancy.estimate_keys(occupied, cells, 0.95))
+        estimates.append(occupancy.estimate_keys(occupied, cells, 0.95))
     assert_unbiased([estimate.value for estimate in estimates], n)
     assert_covers(estimates, n)
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from beam_sketches import IncompatibleSketchError, SketchOverflowError
 from beam_sketches.sketches import CountSketch, DistinctSketch, from_bytes
-from beam_sketches.sketches._base import _KINDS
+from beam_sketches.sketches._core.base import _KINDS
 from tests.support.catalogue import CATALOGUE
 
 pytestmark = pytest.mark.filterwarnings("ignore:the keys are not drawn uniformly")

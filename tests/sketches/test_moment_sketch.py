@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from beam_sketches._keys import identify
-from beam_sketches.sketches import KeyId, MomentSketch, _level_sums, _levels, from_bytes
+from beam_sketches.sketches import KeyId, MomentSketch, from_bytes
+from beam_sketches.sketches._levels import sketch as _levels
+from beam_sketches.sketches._levels import sum_estimator
 from tests.support import flights
 from tests.support.skews import MOMENTS, difference, entropy, filled, lists_heavy, moment, spiked, zipf
 from tests.support.statistics import assert_covers, assert_rare, assert_within
@@ -60,7 +62,7 @@ def test_bounds_hold(name):
 
 
 def test_bounds_that_forget_the_unseen_keys_are_caught(monkeypatch):
-    class Forgetful(_level_sums.LevelSums):
+    class Forgetful(sum_estimator.LevelSums):
         def of(self, function):
             self._unseen_numbers[:] = 0
             return super().of(function)

@@ -5,7 +5,8 @@ from uuid import UUID
 import numpy as np
 import pytest
 
-from beam_sketches.sketches import KeyId, RecoverySketch, _linear, from_bytes
+from beam_sketches.sketches import KeyId, RecoverySketch, from_bytes
+from beam_sketches.sketches._recovery import linear
 from tests.support.statistics import assert_rare
 
 
@@ -38,8 +39,8 @@ def test_a_full_table_is_recovered_999_times_in_1000(capacity):
 
 
 def test_too_few_cells_would_be_noticed(monkeypatch):
-    monkeypatch.setattr(_linear, "cells_per_row", lambda capacity: 15)
-    monkeypatch.setattr("beam_sketches.sketches._base._PLANS", {})
+    monkeypatch.setattr(linear, "cells_per_row", lambda capacity: 15)
+    monkeypatch.setattr("beam_sketches.sketches._core.base._PLANS", {})
     with pytest.raises(AssertionError, match="failed"):
         assert_rare(failures(53, range(100)), 100, 0.001)
 

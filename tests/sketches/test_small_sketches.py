@@ -10,7 +10,12 @@ import numpy as np
 import pytest
 
 from beam_sketches import Estimate, SketchCombineFn
-from beam_sketches.sketches import ApproximateCounter, DistinctSketch, RandomDistinctSketch, _morris
+from beam_sketches.sketches import (
+    ApproximateCounter,
+    DistinctSketch,
+    RandomDistinctSketch,
+    _approximate_counter,
+)
 from tests.support.pipelines import apply
 from tests.support.statistics import assert_covers, assert_rare, assert_unbiased, assert_within
 
@@ -34,12 +39,12 @@ def check_counter(amounts):
 
 @pytest.mark.parametrize("amounts", [[10**12], [5000] * 40, [10**5] + [100] * 100])
 def test_the_counter_is_unbiased_through_merges(amounts, monkeypatch):
-    monkeypatch.setattr(_morris, "_coins", random.Random(0))
+    monkeypatch.setattr(_approximate_counter, "_coins", random.Random(0))
     check_counter(amounts)
 
 
 def test_the_check_catches_coins_that_always_fall_one_way(monkeypatch):
-    monkeypatch.setattr(_morris._coins, "getrandbits", lambda bits: 0)
+    monkeypatch.setattr(_approximate_counter._coins, "getrandbits", lambda bits: 0)
     with pytest.raises(AssertionError):
         check_counter([10**5] + [100] * 100)
 

@@ -40,7 +40,7 @@ CATALOGUE = [
     ),
     Entry("sampler", _of(sketches.LpSampler, p=1, size=3), lambda s: repr(s.sample())),
     Entry("sampler_named", _of(sketches.LpSampler, p=0, key_bytes=64), lambda s: repr(s.sample())),
-    Entry("difference", _of(sketches._difference._DifferenceSketch, capacity=9), lambda s: s._difference()),
-    Entry("parity", _of(sketches._parity._ParitySketch, capacity=9, key_bytes=64), lambda s: s._odd_items()),
-    Entry("range", _of(sketches._id_range._RangeSketch, capacity=128), lambda s: repr(s._known())),
+    Entry("difference", _of(sketches._audit.DifferenceSketch, capacity=9), lambda s: s.difference()),
+    Entry("parity", _of(sketches._audit.ParitySketch, capacity=9, key_bytes=64), lambda s: s.odd_items()),
+    Entry("range", _of(sketches._audit.RangeSketch, capacity=128), lambda s: repr(s._known())),
 ]

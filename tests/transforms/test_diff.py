@@ -11,7 +11,7 @@ from scipy import stats
 
 import beam_sketches as bs
 from beam_sketches import Change, Difference, Estimate, KeyCount
-from beam_sketches.sketches._difference import _DifferenceSketch
+from beam_sketches.sketches._audit.difference import DifferenceSketch
 from tests.support.pipelines import run, source
 from tests.support.shuffles import shuffled_bytes
 from tests.support.statistics import FALSE_ALARM, assert_covers, assert_within
@@ -132,9 +132,9 @@ def drafts(size, seeds, capacity=100):
     """Half the rows differ on each side, and every other one many times over."""
     rows = np.arange(size)
     for seed in seeds:
-        sketch = _DifferenceSketch(capacity, seed=seed)
+        sketch = DifferenceSketch(capacity, seed=seed)
         sketch.update(rows, np.where(rows % 2, 1, 50) * np.where(rows < size // 2, 1, -1))
-        ids, draft = sketch._draft()
+        ids, draft = sketch.draft()
         yield sketch._plan.hasher.integers_behind(np.ascontiguousarray(ids), 1), draft
 
 

@@ -7,8 +7,8 @@ import pytest
 
 import beam_sketches as bs
 from beam_sketches import Duplicates
-from beam_sketches.sketches._id_range import IdRange, _RangeSketch
-from beam_sketches.sketches._narrowing import Narrowing, merged_tallies, odd_blocks, uneven_blocks
+from beam_sketches.sketches._audit.id_range import IdRange, RangeSketch
+from beam_sketches.sketches._audit.narrowing import Narrowing, merged_tallies, odd_blocks, uneven_blocks
 from beam_sketches.transforms import _find_duplicates
 from benchmarks.accuracy.audit import ONE_TOO_MANY
 from tests.support.pipelines import apply, run, source
@@ -16,9 +16,9 @@ from tests.support.statistics import assert_rare
 
 
 def answer_for(counts, seed, capacity=10):
-    sketch = _RangeSketch(capacity, seed=seed)
+    sketch = RangeSketch(capacity, seed=seed)
     sketch.update(np.arange(len(counts)), counts)
-    return sketch._duplicates(sketch._once_each(0, len(counts)), IdRange(0, len(counts) - 1))
+    return sketch.duplicates(sketch.once_each(0, len(counts)), IdRange(0, len(counts) - 1))
 
 
 def misses(make, seeds, size=3000):
@@ -93,7 +93,7 @@ def test_a_short_load_is_proved_free_of_duplicates_or_gives_one():
 
 def test_more_items_take_no_more_state():
     def state(items):
-        sketch = _RangeSketch(1000)
+        sketch = RangeSketch(1000)
         sketch.update(np.arange(items) % 200_000)
         sketch._settle()
         return sketch._nbytes()
@@ -115,7 +115,7 @@ def test_the_range_is_taken_out_once_in_parts_whatever_the_sharding(monkeypatch,
 
 
 def test_the_range_is_left_to_the_workers(monkeypatch):
-    monkeypatch.setattr(_RangeSketch, "_once_each", lambda *_: pytest.fail("sketched while building"))
+    monkeypatch.setattr(RangeSketch, "_once_each", lambda *_: pytest.fail("sketched while building"))
     answers = source(beam.Pipeline("FnApiRunner"), []) | bs.FindDuplicates((1, 10**9))
     assert answers.element_type is Duplicates
 

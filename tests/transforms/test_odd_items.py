@@ -5,8 +5,8 @@ import beam_sketches as bs
 from beam_sketches import OddItems
 from beam_sketches._kernels.dispatch import TWINS
 from beam_sketches._kernels.parity import flip_cells
-from beam_sketches.sketches import _linear
-from beam_sketches.sketches._parity import _ParitySketch
+from beam_sketches.sketches._audit.parity import ParitySketch
+from beam_sketches.sketches._recovery import linear
 from tests.support.pipelines import apply
 from tests.support.statistics import assert_rare
 
@@ -40,11 +40,11 @@ def test_weights_count_modulo_two_for_each_key():
 def failures(odd, capacity, seeds):
     total = 0
     for seed in seeds:
-        sketch = _ParitySketch(capacity, key_bytes=1, seed=seed)
+        sketch = ParitySketch(capacity, key_bytes=1, seed=seed)
         sketch.update(np.arange(odd + 1500))
         sketch._spill()
         sketch.update(np.arange(odd, odd + 1500))
-        found, complete = sketch._odd_items()
+        found, complete = sketch.odd_items()
         assert all(item < odd for item in found) and (not complete or found == [*range(odd)])
         total += not complete if odd <= capacity else not found
     return total
@@ -56,8 +56,8 @@ def test_the_counters_give_all_or_some_and_only_true_ones(odd):
 
 
 def test_too_few_cells_would_be_noticed(monkeypatch):
-    monkeypatch.setattr(_linear, "cells_per_row", lambda capacity: 60)
-    monkeypatch.setattr("beam_sketches.sketches._base._PLANS", {})
+    monkeypatch.setattr(linear, "cells_per_row", lambda capacity: 60)
+    monkeypatch.setattr("beam_sketches.sketches._core.base._PLANS", {})
     with pytest.raises(AssertionError, match="failed"):
         assert_rare(failures(250, 250, range(10)), 10, 0.001)
 

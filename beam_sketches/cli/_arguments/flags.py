@@ -5,7 +5,7 @@ import codecs
 from collections.abc import Callable
 from typing import Any
 
-from .. import _checks
+from ... import _checks
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 

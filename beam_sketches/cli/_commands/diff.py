@@ -10,11 +10,11 @@ import argparse
 from typing import TYPE_CHECKING
 
 from ... import _checks
-from .. import _flags
-from .._output import Report
+from .._arguments import flags
+from .._terminal import Report
 
 if TYPE_CHECKING:
-    from .._job import Job
+    from .._running import Job
 
 EXAMPLES = """
 beam-sketches diff orders.csv 'copy/*.parquet' --id order_id
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("left", metavar="LEFT", help="a file, glob, folder or URL, or a saved sketch; - is standard input")
     add("right", nargs="?", metavar="RIGHT", help="the same; left out with --save")
-    _flags.add_columns(parser, "a column to compare; repeatable (default: all)")
+    flags.add_columns(parser, "a column to compare; repeatable (default: all)")
     add(
         "--id",
         action="append",
@@ -38,15 +38,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--capacity",
-        type=_flags.checked(_checks.integer, 1),
+        type=flags.checked(_checks.integer, 1),
         metavar="N",
         help="list up to N differing rows exactly, where a changed row is two (default 1000)",
     )
-    _flags.add_accuracy(parser, error=0.05)
+    flags.add_accuracy(parser, error=0.05)
     add("--save", metavar="PATH", help="store a sketch of LEFT, to compare somewhere else")
-    _flags.add_force(parser)
-    _flags.add_key_bytes(parser, "let the stored sketch spell rows, each within N bytes less 3 a cell")
-    _flags.add_reading(parser)
+    flags.add_force(parser)
+    flags.add_key_bytes(parser, "let the stored sketch spell rows, each within N bytes less 3 a cell")
+    flags.add_reading(parser)
     # Left unset, these are taken from a saved sketch, or else are Diff's defaults.
     for name in ("error", "confidence", "seed"):
         action = parser._option_string_actions[f"--{name}"]

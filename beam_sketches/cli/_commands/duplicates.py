@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 from ... import _checks
 from ...results import Duplicates, KeyCount
-from .. import _flags, _tables
-from .._output import Report
+from .._arguments import flags
+from .._terminal import Report, layout
 
 if TYPE_CHECKING:
-    from .._job import Job
+    from .._running import Job
 
 EXAMPLES = """
 beam-sketches duplicates flights.csv.zip -c year -c month -c day -c carrier -c flight
@@ -27,23 +27,23 @@ _RANGE_CAPACITY = 1000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    _flags.add_files(parser)
-    _flags.add_columns(parser, "the key; repeat it for several columns (default: the whole row)")
+    flags.add_files(parser)
+    flags.add_columns(parser, "the key; repeat it for several columns (default: the whole row)")
     parser.add_argument(
         "--range",
         nargs=2,
-        type=_flags.checked(_checks.integer, -(2**63), 2**63 - 1),
+        type=flags.checked(_checks.integer, -(2**63), 2**63 - 1),
         metavar=("LOW", "HIGH"),
         help="the ids that should each occur once, both ends included",
     )
     parser.add_argument(
         "--capacity",
-        type=_flags.checked(_checks.integer, 1),
+        type=flags.checked(_checks.integer, 1),
         metavar="N",
         help=f"list at most N keys (default: all, or {_RANGE_CAPACITY} with --range)",
     )
-    _flags.add_seed(parser)
-    _flags.add_reading(parser)
+    flags.add_seed(parser)
+    flags.add_reading(parser)
 
 
 def check(args: argparse.Namespace) -> None:
@@ -57,8 +57,8 @@ def run(args: argparse.Namespace, job: "Job") -> Report:
     names, answer, summary = _in_range(args, job) if args.range else _anywhere(args, job)
     parts = [summary]
     if answer.found:
-        rows = [[*map(_tables.key, key if len(names) > 1 else [key]), count] for key, count in answer.found]
-        parts.append(_tables.table([*names, "count"], rows))
+        rows = [[*map(layout.key, key if len(names) > 1 else [key]), count] for key, count in answer.found]
+        parts.append(layout.table([*names, "count"], rows))
     if answer.missing:
         parts.append(f"Missing: {_runs(answer.missing)}")
     is_clean = answer.complete and not answer.found and not answer.missing
@@ -66,7 +66,7 @@ def run(args: argparse.Namespace, job: "Job") -> Report:
 
 
 def _anywhere(args: argparse.Namespace, job: "Job") -> tuple[list[str], Duplicates, str]:
-    from ...sketches._ordering import rank
+    from ...sketches._audit import rank
     from ...transforms import ListDuplicates
 
     data = job.open(args.files, args.columns)

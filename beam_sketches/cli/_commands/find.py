@@ -11,12 +11,13 @@ import os
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from .. import _flags, _symbols, _tables
-from .._output import Report
+from .. import _symbols
+from .._arguments import flags
 from .._symbols import Symbols
+from .._terminal import Report, layout
 
 if TYPE_CHECKING:
-    from .._job import Job
+    from .._running import Job
 
 EXAMPLES = """
 beam-sketches find GATTACA genome.txt.gz
@@ -34,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _symbols.add_arguments(parser, "the symbols are this column's cells")
     add("--hex", action="store_true", help="PATTERN is bytes in hexadecimal")
     add("--separator", metavar="TEXT", help="what stands between the cells or lines of PATTERN")
-    _flags.add_reading(parser)
+    flags.add_reading(parser)
 
 
 def check(args: argparse.Namespace) -> None:
@@ -68,13 +69,13 @@ def run(args: argparse.Namespace, job: "Job") -> Report:
     count = len(positions)
     if as_bytes and not (count or args.hex or args.encoding or args.pattern.isascii()):
         job.notes.append("if the text is not UTF-8, name its --encoding")
-    heading = f"{_tables.counted(count, 'occurrence')} of the pattern of {symbols.counted(len(pattern))}"
+    heading = f"{layout.counted(count, 'occurrence')} of the pattern of {symbols.counted(len(pattern))}"
     text = chain([f"{heading}, at {symbols.unit}:" if count else f"{heading}."], map(str, positions))
     return Report({"count": count, "positions": positions, "unit": symbols.unit}, text)
 
 
 def _bytes(args: argparse.Namespace, symbols: Symbols) -> bytes:
-    from ...io._encodings import declared
+    from ...io._text import declared
 
     if args.hex:
         try:

@@ -7,11 +7,11 @@ have the same kind, parameters and seed. Keyed sketches are added key by key.
 import argparse
 from typing import TYPE_CHECKING
 
-from .. import _flags
-from .._output import Report
+from .._arguments import flags
+from .._terminal import Report
 
 if TYPE_CHECKING:
-    from .._job import Job
+    from .._running import Job
 
 EXAMPLES = """
 beam-sketches merge 'days/*.sketches' --save month.sketches
@@ -21,11 +21,11 @@ beam-sketches merge total.sketches today.sketches --save total.sketches --force
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="stored sketches: files, globs or folders")
-    _flags.add_save(parser)
-    _flags.add_presentation(parser)
+    flags.add_save(parser)
+    flags.add_presentation(parser)
 
 
 def run(args: argparse.Namespace, job: "Job") -> Report:
-    from .._stored import combine
+    from .._combining import combine
 
     return combine(job, args, job.find(args.files), [])

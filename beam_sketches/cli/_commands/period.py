@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 from ... import _checks
 from ...results import PeriodScore
-from .. import _flags, _symbols, _tables
-from .._output import Report
+from .. import _symbols
+from .._arguments import flags
 from .._symbols import Symbols
+from .._terminal import Report, layout
 
 if TYPE_CHECKING:
-    from .._job import Job
+    from .._running import Job
 
 EXAMPLES = """
 beam-sketches period job.log
@@ -35,25 +36,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add(
         "--period",
-        type=_flags.checked(_checks.integer, 1, 2**48),
+        type=flags.checked(_checks.integer, 1, 2**48),
         metavar="P",
         help="how far the sequence is from having this period",
     )
     add(
         "--max-period",
-        type=_flags.checked(_checks.integer, 1, _MOST_RANKED),
+        type=flags.checked(_checks.integer, 1, _MOST_RANKED),
         metavar="P",
         help="rank the periods from 1 to P",
     )
     parser.add_argument(
         "--top",
-        type=_flags.checked(_checks.integer, 1),
+        type=flags.checked(_checks.integer, 1),
         default=10,
         metavar="N",
         help="how many ranked periods to list (default %(default)s)",
     )
-    _flags.add_accuracy(parser, error=0.05)
-    _flags.add_reading(parser)
+    flags.add_accuracy(parser, error=0.05)
+    flags.add_reading(parser)
 
 
 check = _symbols.check
@@ -118,7 +119,7 @@ def _distance(args: argparse.Namespace, job: "Job", symbols: Symbols) -> tuple[d
         text = f"The period {period:,} holds in all {symbols.counted(length)}."
     else:
         text = (
-            f"The period {period:,} does not hold: {_tables.estimate(distance)} of "
+            f"The period {period:,} does not hold: {layout.estimate(distance)} of "
             f"{symbols.counted(length)} would have to change."
         )
     return {**score._asdict(), "holds": holds, "length": length}, text
@@ -131,7 +132,7 @@ def _ranking(args: argparse.Namespace, job: "Job", symbols: Symbols) -> tuple[di
     scores, length = _with_length(job, symbols, transform)
     scores = scores[: args.top]
     rows = [[score.period, score.distance, f"{score.share:.1%}"] for score in scores]
-    table = _tables.table(["period", "changes", "share"], rows, right=(1, 2))
+    table = layout.table(["period", "changes", "share"], rows, right=(1, 2))
     text = (
         f"{symbols.counted(length)}\n\n{table}"
         if rows

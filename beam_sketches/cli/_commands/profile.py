@@ -8,11 +8,12 @@ The top values take a second look at the files, which --top 0 spares.
 import argparse
 from typing import TYPE_CHECKING
 
-from .. import _flags, _profile_report
-from .._output import Report
+from .. import _profile_report
+from .._arguments import flags
+from .._terminal import Report
 
 if TYPE_CHECKING:
-    from .._job import Job
+    from .._running import Job
 
 EXAMPLES = """
 beam-sketches profile flights.csv.zip --null-value NA --html flights.html
@@ -22,14 +23,14 @@ beam-sketches profile changes.csv --weight-column delta --save monday.sketches
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    _flags.add_files(parser)
-    _flags.add_columns(parser, "a column to profile; repeatable (default: all)")
-    _flags.add_weight(parser)
-    _flags.add_presentation(parser)
-    _flags.add_accuracy(parser, error=0.02)
-    _flags.add_save(parser)
-    _flags.add_key_bytes(parser, "let stored sketches name their top values, all of which must fit N bytes")
-    _flags.add_reading(parser)
+    flags.add_files(parser)
+    flags.add_columns(parser, "a column to profile; repeatable (default: all)")
+    flags.add_weight(parser)
+    flags.add_presentation(parser)
+    flags.add_accuracy(parser, error=0.02)
+    flags.add_save(parser)
+    flags.add_key_bytes(parser, "let stored sketches name their top values, all of which must fit N bytes")
+    flags.add_reading(parser)
 
 
 def run(args: argparse.Namespace, job: "Job") -> Report:

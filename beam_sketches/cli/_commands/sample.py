@@ -9,11 +9,11 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from ... import _checks
-from .. import _flags, _tables
-from .._output import Report
+from .._arguments import flags
+from .._terminal import Report, layout
 
 if TYPE_CHECKING:
-    from .._job import Job
+    from .._running import Job
 
 EXAMPLES = """
 beam-sketches sample flights.csv.zip --column tailnum --p 0 --size 20
@@ -23,33 +23,32 @@ beam-sketches sample changes.csv --column cart --weight-column delta --json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    _flags.add_files(parser)
-    _flags.add_columns(parser, "the value; repeat it for several columns (default: the whole row)")
-    _flags.add_weight(parser)
+    flags.add_files(parser)
+    flags.add_columns(parser, "the value; repeat it for several columns (default: the whole row)")
+    flags.add_weight(parser)
     add = parser.add_argument
-    add("--p", type=_flags.checked(_checks.real, 0, 2), default=1, help="from 0 to 2 (default %(default)s)")
+    add("--p", type=flags.checked(_checks.real, 0, 2), default=1, help="from 0 to 2 (default %(default)s)")
     add(
         "--size",
-        type=_flags.checked(_checks.integer, 1),
+        type=flags.checked(_checks.integer, 1),
         default=10,
         metavar="N",
         help="how many values to draw (default %(default)s)",
     )
     add("--replace", action="store_true", help="draw independently, so that a value may come again")
-    _flags.add_accuracy(parser, error=None)
-    _flags.add_save(parser)
-    _flags.add_key_bytes(parser, "let the stored sketch name its sample; every value must fit N bytes")
-    _flags.add_reading(parser)
+    flags.add_accuracy(parser, error=None)
+    flags.add_save(parser)
+    flags.add_key_bytes(parser, "let the stored sketch name its sample; every value must fit N bytes")
+    flags.add_reading(parser)
 
 
 def run(args: argparse.Namespace, job: "Job") -> Report:
     import apache_beam as beam
 
     from ...sketches import LpSampler
-    from ...transforms._inputs import Inputs
-    from ...transforms._partials import sketch_groups
+    from ...transforms._engine import Inputs, sketch_groups
+    from ...transforms._passes import second_look
     from ...transforms._sampling import in_drawn_order, sampled_ids
-    from ...transforms._second_look import second_look
 
     empty = LpSampler(
         args.p,
@@ -84,8 +83,8 @@ def run(args: argparse.Namespace, job: "Job") -> Report:
         job.save(stored.one()[1])
     if len(sample) < args.size and sample:
         job.notes.append(f"these {len(sample):,} are all the values there are")
-    rows = [[*map(_tables.key, key if len(names) > 1 else [key]), count] for key, count in sample]
-    text = _tables.table([*names, "count"], rows) if rows else "No value has a count other than zero."
+    rows = [[*map(layout.key, key if len(names) > 1 else [key]), count] for key, count in sample]
+    text = layout.table([*names, "count"], rows) if rows else "No value has a count other than zero."
     return Report({"columns": names, "p": float(args.p), "sample": sample}, text)
 
 

@@ -6,11 +6,11 @@ It opens what --save, WriteSketches and a sketch's to_bytes() write.
 import argparse
 from typing import TYPE_CHECKING
 
-from .. import _flags
-from .._output import Report
+from .._arguments import flags
+from .._terminal import Report
 
 if TYPE_CHECKING:
-    from .._job import Job
+    from .._running import Job
 
 EXAMPLES = """
 beam-sketches show month.sketches
@@ -20,12 +20,12 @@ beam-sketches show month.sketches --html month.html
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="stored sketches")
-    _flags.add_force(parser)
-    _flags.add_presentation(parser)
+    flags.add_force(parser)
+    flags.add_presentation(parser)
 
 
 def run(args: argparse.Namespace, job: "Job") -> Report:
-    from .._stored import combine
+    from .._combining import combine
 
     files = job.find([args.file])
     if len(files) > 1:

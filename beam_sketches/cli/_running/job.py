@@ -19,14 +19,14 @@ from apache_beam.io.filesystems import FileSystems
 from apache_beam.metrics import MetricsFilter
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from ..io import _atomic, _files
-from ..io._dataset import Dataset
-from ..io._options import Options
-from ..io._read import METRICS_NAMESPACE, ReadDataset
-from ..io._sketch_files import write_keyed
-from ..io._source import LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS
-from . import _output, _progress, _tables
-from ._collect import Collected
+from ...io._dataset import Dataset
+from ...io._formats import LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS
+from ...io._options import Options
+from ...io._read_files import METRICS_NAMESPACE, ReadDataset
+from ...io._storage import atomic, write_keyed
+from ...io._storage import files as _files
+from .._terminal import layout, output, progress
+from .collect import Collected
 
 # Starting worker processes takes about as long as reading this much in one.
 _PARALLEL_BYTES = 100 << 20
@@ -59,7 +59,7 @@ class Job:
         if len(set(map(os.path.realpath, self._outputs))) < len(self._outputs):
             raise ValueError("--save and --html name the same file")
         for path in self._outputs:  # now, not after an hour of reading
-            _atomic.require_writable(path, self._args.force)
+            atomic.require_writable(path, self._args.force)
         self._folder = self._cleanup.enter_context(
             tempfile.TemporaryDirectory(prefix="beam-sketches-", ignore_cleanup_errors=True)
         )
@@ -149,7 +149,7 @@ class Job:
             self._unread.remove(dataset)
         if columns is not None:
             dataset = dataset.select(columns)
-        on_read = partial(_progress.report, self._progress_log) if self._is_local else None
+        on_read = partial(progress.report, self._progress_log) if self._is_local else None
         return self.pipeline | f"Read{self._steps}" >> ReadDataset(dataset, positions, first, on_read)
 
     @property
@@ -171,9 +171,9 @@ class Job:
         pipeline, passes = self.pipeline, self._passes
         self._pipeline, self._passes = None, 0
         try:
-            with nullcontext(2) if self._args.verbose else _output.descriptors_silenced() as terminal:
+            with nullcontext(2) if self._args.verbose else output.descriptors_silenced() as terminal:
                 shown = self._is_local and not self._args.verbose
-                with _progress.bar(terminal, self._progress_log, passes) if shown else nullcontext():
+                with progress.bar(terminal, self._progress_log, passes) if shown else nullcontext():
                     result = pipeline.run()
                     result.wait_until_finish()
         except Exception as error:
@@ -193,14 +193,14 @@ class Job:
             counts[counter.key.metric.name] += counter.result
         if skipped := counts[SKIPPED_ROWS]:
             self.skipped_rows += skipped
-            self.notes.append(f"skipped {_tables.counted(skipped, 'bad row')}")
+            self.notes.append(f"skipped {layout.counted(skipped, 'bad row')}")
         if counts[LEGACY_BLOCKS]:
             self.notes.append("text that is not UTF-8 was read as Windows-1252; --encoding overrides")
         if counts[TOTAL_ROWS]:
             self.notes.append("a file's last row looks like a row of totals, and was read as data")
 
     def write(self, path: str, data: bytes) -> None:
-        with _atomic.writing(path, self._args.force) as stream:
+        with atomic.writing(path, self._args.force) as stream:
             stream.write(data)
 
     def save(self, sketches: Any) -> None:
@@ -208,7 +208,7 @@ class Job:
         if self._args.save is None:
             return
         if isinstance(sketches, dict):
-            with _atomic.writing(self._args.save, self._args.force) as stream:
+            with atomic.writing(self._args.save, self._args.force) as stream:
                 write_keyed(stream, ((key, _as_bytes(sketch)) for key, sketch in sketches.items()))
         else:
             self.write(self._args.save, _as_bytes(sketches))

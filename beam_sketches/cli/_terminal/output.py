@@ -12,7 +12,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ._tables import is_key_id, safe
+from .layout import is_key_id, safe
 
 
 class Report(NamedTuple):

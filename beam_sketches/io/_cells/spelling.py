@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ._options import MAX_NESTING, TOO_DEEP
+from .._options import MAX_NESTING, TOO_DEEP
 
 _USUAL_NULLS = pa.array(pyarrow.csv.ConvertOptions().null_values)
 # Storing these as numbers loses something: `007`, `0x1F`, an id with more digits than a float holds.

@@ -1,17 +1,13 @@
 """Matches the columns that were asked for with those each file has."""
 
 import difflib
-import unicodedata
 from collections.abc import Sequence
 
 import pyarrow as pa
 
-from ._options import MAX_NESTING, TOO_DEEP, InputError
-from ._source import Source
-
-
-def fold(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+from .._formats import Source
+from .._options import MAX_NESTING, TOO_DEEP, InputError
+from .._text import fold
 
 
 class Header:

@@ -9,10 +9,11 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from . import _columns, _files, _integers, _spelling
-from ._formats import open_source
-from ._options import InputError, Options
-from ._source import Batch, Piece, Source, Tally
+from .._cells import integers, spelling
+from .._formats import Batch, Piece, Source, Tally, open_source
+from .._options import InputError, Options
+from .._storage import files as _files
+from . import columns as _columns
 
 _USUAL_COMPRESSION = 4
 
@@ -81,7 +82,7 @@ class Dataset:
                 source, own = next(side._named_sources())
                 for name, stored in zip(dataset.names, own, strict=False):
                     kind = source.types.get(stored, pa.string())
-                    if not _spelling.is_text(kind) and (source.typed or not pa.types.is_null(kind)):
+                    if not spelling.is_text(kind) and (source.typed or not pa.types.is_null(kind)):
                         dataset._stored_as[name] = kind
 
     def pieces(self, workers: int) -> list[tuple[int, Piece]]:
@@ -101,17 +102,17 @@ class Dataset:
         nulls = [value for value in self._null_values if value or empty_is_missing]
         columns = {}
         for name, column in zip(self.names, batch.columns, strict=True):
-            was_text = not source.typed or _spelling.is_text(column.type)
+            was_text = not source.typed or spelling.is_text(column.type)
             if name in self._stored_as and pa.types.is_floating(column.type):
                 column = pc.if_else(pc.is_nan(column), None, column)  # as the text `NaN` is
             if source.typed and self._as_text and name not in self.integer_columns:
-                column = _spelling.as_text(column)
-            if source.options.trim and _spelling.is_text(column.type):
-                column = pc.utf8_trim_whitespace(_spelling.as_text(column))
+                column = spelling.as_text(column)
+            if source.options.trim and spelling.is_text(column.type):
+                column = pc.utf8_trim_whitespace(spelling.as_text(column))
             if nulls:
                 column = _with_nulls(column, nulls)
             if was_text and name in self._stored_as and name not in self.integer_columns:
-                column = _spelling.respell(column, self._stored_as[name])
+                column = spelling.respell(column, self._stored_as[name])
             columns[name] = column
         return self._with_integers(columns, source, batch, tally)
 
@@ -121,12 +122,12 @@ class Dataset:
         decimal = decimal or (None if source.delimiter == ";" else ".")
         bad = pa.repeat(False, len(batch.columns[0]))
         for name in self.integer_columns:
-            cells, columns[name] = columns[name], _integers.to_integers(columns[name], decimal)
+            cells, columns[name] = columns[name], integers.to_integers(columns[name], decimal)
             if columns[name].null_count:
                 refused = pc.and_not(columns[name].is_null(), bad)
                 row = pc.index(columns[name].is_null(), True).as_py()
                 try:
-                    _integers.parse(_spelling.as_text(cells[row : row + 1])[0].as_py(), decimal)
+                    integers.parse(spelling.as_text(cells[row : row + 1])[0].as_py(), decimal)
                 except ValueError as error:
                     source.reject(
                         tally, partial(batch.place, row), f"{name!r} {error}", pc.sum(refused).as_py()
@@ -138,14 +139,14 @@ class Dataset:
 
 def _disagree(kinds: list[list[pa.DataType]]) -> bool:
     """Whether some column is text in one file and not in another."""
-    return len({tuple(_spelling.is_text(kind) for kind in row) for row in kinds}) > 1
+    return len({tuple(spelling.is_text(kind) for kind in row) for row in kinds}) > 1
 
 
 def _with_nulls(column: pa.ChunkedArray, nulls: list[str]) -> pa.ChunkedArray:
     if nulls == [""] and pa.types.is_string(column.type):
         missing = pc.equal(pc.binary_length(column), 0)
     else:
-        missing = pc.is_in(_spelling.as_text(column), pa.array(nulls, pa.string()))
+        missing = pc.is_in(spelling.as_text(column), pa.array(nulls, pa.string()))
     if not pc.any(missing).as_py():
         return column
     if pa.types.is_dictionary(column.type):

@@ -10,13 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from .._checks import is_delimiter
-from . import _dialect
-from ._files import File
-from ._options import InputError, Options, excerpt
-from ._quotes import Quotes
-from ._source import SKIPPED_ROWS, TOTAL_ROWS, Batch, Piece, Tally
-from ._text import Block, TextSource
+from ..._checks import is_delimiter
+from .._options import InputError, Options, excerpt
+from .._storage import File
+from .._text import Quotes, dialect
+from .lines import Block, TextSource
+from .source import SKIPPED_ROWS, TOTAL_ROWS, Batch, Piece, Tally
 
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t]*(?:[\r\n]|$)', re.IGNORECASE)
 _BLANK_LINE_THEN_WORD = re.compile(rb'(?>\r\n?|\n){2,}"?[A-Za-z]')
@@ -32,7 +31,7 @@ class DelimitedSource(TextSource):
         if (stated := _SEP_LINE.match(self.head())) and is_delimiter(stated[1].decode("latin-1")):
             options = replace(options, delimiter=options.delimiter or stated[1].decode())
             self.skip_lines(1)
-        layout = _dialect.detect(self.head(), options, usual, file.label)
+        layout = dialect.detect(self.head(), options, usual, file.label)
         self.delimiter, self.agreement, self._width = layout.delimiter, layout.agreement, layout.width
         self.quoted_by = self.delimiter if options.quotes else None
         self._padded = False
@@ -44,7 +43,7 @@ class DelimitedSource(TextSource):
         if layout.rows:
             self._read_header(layout)
 
-    def _read_header(self, layout: _dialect.Layout) -> None:
+    def _read_header(self, layout: dialect.Layout) -> None:
         first = layout.rows[0]
         self.start += first.offset
         self.names = [f"column_{index + 1}" for index in range(self._width)]

@@ -3,22 +3,21 @@
 import re
 from collections.abc import Sequence
 
-from . import _encodings
-from ._columns import fold
-from ._delimited import DelimitedSource
-from ._files import File
-from ._options import InputError, Options
-from ._parquet import ParquetSource
-from ._raw import BytesSource
-from ._records import AvroSource, JsonLinesSource
-from ._source import Source
-from ._text import LinesSource
+from .._options import InputError, Options
+from .._storage import File
+from .._text import encodings, fold
+from .delimited import DelimitedSource
+from .lines import LinesSource
+from .parquet import ParquetSource
+from .raw import BytesSource
+from .records import AvroSource, JsonLinesSource
+from .source import Source
 
 _BY_SUFFIX = {
     **{".csv": "csv", ".psv": "csv", ".tsv": "tsv", ".tab": "tsv", ".log": "lines"},
     **{".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl", ".parquet": "parquet", ".avro": "avro"},
 }
-_BY_MAGIC = {"parquet": rb"PAR1[\x00-\x1f]", "avro": rb"Obj\x01"}
+BY_MAGIC = {"parquet": rb"PAR1[\x00-\x1f]", "avro": rb"Obj\x01"}
 _FOREIGN = {
     rb"\xfd7zXZ": "an xz archive; unpack it first",
     rb"7z\xbc\xaf": "a 7z archive; unpack it first",
@@ -33,7 +32,7 @@ def open_source(file: File, options: Options, wanted: Sequence[str]) -> Source:
     if options.format == "bytes":
         return BytesSource(file, options)
     head = file.head(1024)
-    marked = next((name for name, magic in _BY_MAGIC.items() if re.match(magic, head)), None)
+    marked = next((name for name, magic in BY_MAGIC.items() if re.match(magic, head)), None)
     name = options.format or marked or _BY_SUFFIX.get(file.suffix)
     if name == "parquet":
         return ParquetSource(file, options)
@@ -53,7 +52,7 @@ def _require_text(file: File, head: bytes, options: Options) -> None:
             raise InputError(f"{file.label}: {what}")
     controls = len(re.findall(rb"[\x01-\x08\x0e-\x1a]", head)) + head.count(0) / 10
     if controls > 4 + len(head) / 20 and not (
-        options.encoding or options.delimiter or _encodings.declared(head)
+        options.encoding or options.delimiter or encodings.declared(head)
     ):
         raise InputError(f"{file.label}: not text, Parquet or Avro; if it is text, name its --encoding")
 

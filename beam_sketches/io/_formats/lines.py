@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from . import _encodings
-from ._files import File
-from ._options import MAX_ROW_BYTES, InputError, Options
-from ._quotes import Quotes
-from ._source import LEGACY_BLOCKS, Batch, Piece, Source, Tally, even_ranges
+from .._options import MAX_ROW_BYTES, InputError, Options
+from .._storage import File
+from .._text import Quotes, encodings
+from .source import LEGACY_BLOCKS, Batch, Piece, Source, Tally, even_ranges
 
 BLOCK_BYTES = 4 << 20
 _HEAD_BYTES = 1 << 16
@@ -28,7 +27,7 @@ class TextSource(Source):
 
     def __init__(self, file: File, options: Options) -> None:
         super().__init__(file, options)
-        marked = _encodings.declared(head := file.head(1024))
+        marked = encodings.declared(head := file.head(1024))
         has_mark = head.startswith(codecs.BOM_UTF8)
         self.encoding = "utf-8" if has_mark or options.encoding == "utf-8-sig" else options.encoding or marked
         if self.encoding == "utf-16" and marked:
@@ -45,7 +44,7 @@ class TextSource(Source):
     def _open(self, tally: Tally | None = None) -> Iterator[Any]:
         with self.file.open(tally.on_read if tally else None) as stream:
             if self.encoding and self._transcoded:
-                stream = _encodings.Transcoder(stream, self.encoding, self.file.label)
+                stream = encodings.Transcoder(stream, self.encoding, self.file.label)
             yield stream
 
     def _chunks(
@@ -87,8 +86,8 @@ class TextSource(Source):
 
     def decode(self, block: Block, tally: Tally) -> Block:
         try:
-            text = _encodings.to_utf8(block.text, "utf-8" if self._transcoded else self.encoding)
-        except _encodings.UndecodableError as error:
+            text = encodings.to_utf8(block.text, "utf-8" if self._transcoded else self.encoding)
+        except encodings.UndecodableError as error:
             raise InputError(f"{self.place(block, error.offset)}: {error.cause}") from None
         if text is not block.text:
             tally.counts[LEGACY_BLOCKS] += 1

@@ -9,9 +9,9 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ._files import File
-from ._options import InputError, Options
-from ._source import Batch, Piece, Source, Tally, even_ranges
+from .._options import InputError, Options
+from .._storage import File
+from .source import Batch, Piece, Source, Tally, even_ranges
 
 _BATCH_BYTES = 16 << 20
 _BATCH_CELLS = 1 << 21

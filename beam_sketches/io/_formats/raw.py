@@ -5,9 +5,9 @@ from functools import partial
 
 import pyarrow as pa
 
-from ._files import File
-from ._options import Options
-from ._source import Batch, Piece, Source, Tally, even_ranges
+from .._options import Options
+from .._storage import File
+from .source import Batch, Piece, Source, Tally, even_ranges
 
 _BATCH_BYTES = 4 << 20
 

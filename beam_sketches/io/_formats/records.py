@@ -15,11 +15,11 @@ from typing import IO, Any, cast
 import fastavro
 import pyarrow as pa
 
-from . import _spelling
-from ._files import File
-from ._options import MAX_NESTING, TOO_DEEP, InputError, Options, excerpt
-from ._source import Batch, Piece, Source, Tally
-from ._text import Block, TextSource
+from .._cells import spelling
+from .._options import MAX_NESTING, TOO_DEEP, InputError, Options, excerpt
+from .._storage import File
+from .lines import Block, TextSource
+from .source import Batch, Piece, Source, Tally
 
 _AVRO_BATCH_BYTES = 1 << 20
 _AVRO_BATCH_ROWS = 1 << 15
@@ -27,7 +27,7 @@ Record = dict[str, Any]
 
 
 def _batch(records: list[Record], names: list[str], place: Callable[[int], str]) -> Batch:
-    columns = [_spelling.values_as_text([record.get(name) for record in records]) for name in names]
+    columns = [spelling.values_as_text([record.get(name) for record in records]) for name in names]
     return Batch([pa.chunked_array([column]) for column in columns], place)
 
 
@@ -35,7 +35,7 @@ def _types(records: list[Record], names: list[str]) -> dict[str, pa.DataType]:
     types = {}
     for name in names:
         values = [record.get(name) for record in records]
-        if any(isinstance(value, _spelling.Number) for value in values):
+        if any(isinstance(value, spelling.Number) for value in values):
             types[name] = pa.float64()
         else:
             with suppress(pa.ArrowException, OverflowError, UnicodeError):
@@ -51,7 +51,7 @@ def _unique_fields(pairs: list[tuple[str, Any]]) -> Record:
 
 
 _decode = json.JSONDecoder(
-    object_pairs_hook=_unique_fields, parse_float=_spelling.Number.trimmed, parse_constant=_spelling.Number
+    object_pairs_hook=_unique_fields, parse_float=spelling.Number.trimmed, parse_constant=spelling.Number
 ).decode
 
 
@@ -59,7 +59,7 @@ def _record(line: bytes) -> Record:
     try:
         record = _decode(line.decode())
         if line.count(b"[") + line.count(b"{") > MAX_NESTING or b"\\ud" in line or b"\\uD" in line:
-            _spelling.nested_as_text(record, depth=-1).encode()
+            spelling.nested_as_text(record, depth=-1).encode()
     except RecursionError:
         raise ValueError(TOO_DEEP) from None
     except UnicodeEncodeError:

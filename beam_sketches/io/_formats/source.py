@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from ._files import File
-from ._options import InputError, Options
+from .._options import InputError, Options
+from .._storage import File
 
 PIECE_BYTES = 64 << 20
 _STRIPED_BYTES = 1 << 20

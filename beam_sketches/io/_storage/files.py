@@ -14,7 +14,7 @@ import pyarrow as pa
 from apache_beam.io.filesystem import CompressionTypes
 from apache_beam.io.filesystems import FileSystems
 
-from ._options import InputError
+from .._options import InputError
 
 _CODECS = {
     "gzip": rb"\x1f\x8b",

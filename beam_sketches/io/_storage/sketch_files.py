@@ -9,9 +9,9 @@ from zlib import crc32
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from .._keys.naming import _member, _parse
-from ..errors import CorruptSketchError
-from ._files import File
+from ..._keys import framed, parse_framed
+from ...errors import CorruptSketchError
+from .files import File
 
 _VERSION = 1
 _SCHEMA = pa.schema([("key", pa.string()), ("encoded_key", pa.binary()), ("sketch", pa.binary())])
@@ -38,10 +38,10 @@ def write_keyed(stream: Any, entries: Iterable[tuple[Any, bytes]]) -> None:
 def _row_groups(entries: Iterable[tuple[Any, bytes]]) -> Iterator[list[tuple[str, bytes, bytes]]]:
     rows, size = [], 0
     for key, data in entries:
-        encoded = _member(key)
+        encoded = framed(key)
         if len(encoded) > _MAX_KEY_BYTES:
             raise ValueError(f"the key {key!r:.60} is longer than the limit of 64 KiB")
-        readable = str(_parse(encoded, 0)[0]).encode(errors="backslashreplace").decode()
+        readable = str(parse_framed(encoded, 0)[0]).encode(errors="backslashreplace").decode()
         rows.append((readable, encoded, data))
         if (size := size + len(data) + 2 * len(encoded) + 200) >= _ROW_GROUP_BYTES:
             yield rows
@@ -92,7 +92,7 @@ def read_keyed(file: File) -> Iterator[tuple[Any, bytes]]:
             for index in range(parquet.num_row_groups):
                 rows = parquet.read_row_group(index, ["encoded_key", "sketch"], use_threads=False)
                 for key, data in zip(*rows.to_pydict().values(), strict=True):
-                    yield _parse(key, 0)[0], data
+                    yield parse_framed(key, 0)[0], data
         except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError, struct.error) as error:
             raise CorruptSketchError(f"{file.label}: the file of sketches is damaged: {error}") from None
 

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from ._options import InputError, Options
-from ._quotes import Quotes
+from .._options import InputError, Options
+from .quotes import Quotes
 
 _DELIMITERS = ",\t;|"
 _SAMPLE_ROWS = 200

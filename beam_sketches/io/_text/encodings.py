@@ -6,7 +6,7 @@ from typing import Any
 
 import charset_normalizer
 
-from ._options import InputError
+from .._options import InputError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

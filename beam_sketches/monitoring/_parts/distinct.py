@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from . import _tokens
-from ._plan import Plan
+from . import wire
+from .plan import Plan
 
 
 class SmallestIds:
@@ -22,9 +22,9 @@ class SmallestIds:
     def count(self, ids: np.ndarray, counts: np.ndarray) -> bytes:
         before = self._ids
         self._keep(ids)
-        return _tokens.encode(np.setdiff1d(self._ids, before, assume_unique=True), 0, _tokens.WHOLE)
+        return wire.encode(np.setdiff1d(self._ids, before, assume_unique=True), 0, wire.WHOLE)
 
-    def receive(self, tokens: _tokens.Tokens) -> None:
+    def receive(self, tokens: wire.Tokens) -> None:
         self._keep(tokens.ids)
 
     def estimate(self) -> tuple[float, float]:

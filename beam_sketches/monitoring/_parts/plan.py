@@ -2,16 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._kernels.mixing import draw
-from ..sketches._occupancy import normal_quantile
-from ._tokens import ID_BITS
+from ... import _checks
+from ..._kernels.mixing import draw
+from ..._keys import as_weights
+from ...sketches._estimators import normal_quantile
+from .wire import ID_BITS
 
 # Counts stay below 2^60, so their powers stay floats.
 LARGEST_P = 8
+
+DEFAULT_ERROR = 0.1
 
 
 @dataclass(frozen=True)
@@ -72,3 +76,13 @@ class Plan:
             # However many sites round an item, they add no more variance than sampling its events would.
             step = max(step, min(share, (0.7 * self.spread / p) ** 2) * self.threshold ** (1 / p))
         return step * self.ranks(ids) ** (1 / p) if self.subsamples else np.full(len(ids), step)
+
+
+def checked_weights(weights: Any, length: int) -> np.ndarray:
+    checked = as_weights(weights, length)
+    if (checked < 0).any():
+        raise ValueError(
+            f"a monitor's counts only grow, so a weight cannot be {checked.min()}; "
+            "FrequencyMoment takes deletions"
+        )
+    return checked

@@ -8,10 +8,10 @@ that the choice does not look at the draws which open and close it.
 
 import numpy as np
 
-from .._kernels.mixing import draw, mix, mix_one
-from . import _tokens
-from ._plan import Plan
-from ._table import rows_for, uniform
+from ..._kernels.mixing import draw, mix, mix_one
+from . import wire
+from .plan import Plan
+from .table import rows_for, uniform
 
 _ENTRY = np.dtype(
     [("id", "<u8"), ("nonce", "<u8"), ("total", "<i8"), ("progress", "<i8"), ("exponent", "i1")]
@@ -57,7 +57,7 @@ class Rounder:
 
     def _exponents(self, ids: np.ndarray) -> np.ndarray:
         exponents = np.frexp(self._plan.steps(ids, self._moment))[1] - 1
-        return np.clip(exponents, 0, _tokens.LARGEST_EXPONENT).astype(np.int64)
+        return np.clip(exponents, 0, wire.LARGEST_EXPONENT).astype(np.int64)
 
     def _prune(self) -> None:
         """Keep a priority sample of the entries, so that an item that keeps coming is soon held for good."""
@@ -84,16 +84,12 @@ def _message(
 
     opened, closed = passed(opens_at), passed(closes_at)
     odd = opened != closed
-    parts = [
-        _tokens.encode(
-            ids[odd], exponents[odd], np.where(opened > closed, _tokens.OPENS, _tokens.CLOSES)[odd]
-        )
-    ]
+    parts = [wire.encode(ids[odd], exponents[odd], np.where(opened > closed, wire.OPENS, wire.CLOSES)[odd])]
     # Whole steps carry no variance, so any number of them can go as powers of two.
     whole = np.minimum(opened, closed)
     while (left := whole > 0).any():
         ids, exponents, whole = ids[left], exponents[left], whole[left]
         bit = whole & 1 == 1
-        parts.append(_tokens.encode(ids[bit], exponents[bit], _tokens.WHOLE))
+        parts.append(wire.encode(ids[bit], exponents[bit], wire.WHOLE))
         exponents, whole = exponents + 1, whole >> 1
     return b"".join(parts)

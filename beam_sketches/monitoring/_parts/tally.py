@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .._kernels.mixing import mix, mix_one
-from . import _tokens
-from ._plan import Plan
-from ._table import rows_for, uniform
+from ..._kernels.mixing import mix, mix_one
+from . import wire
+from .plan import Plan
+from .table import rows_for, uniform
 
 _ENTRY = np.dtype([("id", "<u8"), ("count", "<f8"), ("variance", "<f8")])
 MOST_ENTRIES = 2**18
@@ -23,10 +23,10 @@ class Tally:
     def nbytes(self) -> int:
         return self._table.nbytes
 
-    def receive(self, tokens: _tokens.Tokens) -> None:
+    def receive(self, tokens: wire.Tokens) -> None:
         ids, which = np.unique(tokens.ids, return_inverse=True)
         steps = np.ldexp(1.0, tokens.exponents)
-        opens, closes = tokens.flags & _tokens.OPENS, tokens.flags >> 1
+        opens, closes = tokens.flags & wire.OPENS, tokens.flags >> 1
         self._table, rows, _ = rows_for(self._table, ids)
         self._table["count"][rows] += np.bincount(which, steps * opens)
         self._table["variance"][rows] += np.bincount(which, steps**2 * (opens - closes))

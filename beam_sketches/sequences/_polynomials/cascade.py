@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.dispatch import Words
-from .._kernels.fingerprints import MODULUS, Codes, halves, whole
-from ._polynomials import Point
+from ..._kernels.dispatch import Words
+from ..._kernels.fingerprints import MODULUS, Codes, halves, whole
+from .point import Point
 
 # Long chunks are worked through in slices whose running values stay in cache.
 _SLICE = 16_384

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import fingerprints as kernels
-from .._kernels.dispatch import Words
-from .._kernels.fingerprints import MODULUS, Codes, halves, whole
+from ..._kernels import fingerprints as kernels
+from ..._kernels.dispatch import Words
+from ..._kernels.fingerprints import MODULUS, Codes, halves, whole
 
 # The table of powers stays in the first-level cache.
 _SPAN = 1024

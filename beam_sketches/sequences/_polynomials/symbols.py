@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .._kernels.fingerprints import Codes
-from .._kernels.objects import ID, INT64
-from .._keys import hasher_for, identify, identify_one
-from .._keys.batches import Columns
+from ..._kernels.fingerprints import Codes
+from ..._kernels.objects import ID, INT64
+from ..._keys import Columns, hasher_for, identify, identify_one
 
 NO_CODES: Codes = np.empty(0, np.uint8)
 

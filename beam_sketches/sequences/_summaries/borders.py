@@ -13,13 +13,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._kernels.fingerprints import MODULUS, Codes, halves, last_agreement
-from .._kernels.mixing import GOLDEN
-from ..results import Period
-from . import _pieces
-from ._pieces import EMPTY, Again, Head, Piece, joined, pooled
-from ._polynomials import Point, point_for
-from ._search import smallest_period
+from ..._kernels.fingerprints import MODULUS, Codes, halves, last_agreement
+from ..._kernels.mixing import GOLDEN
+from ...results import Period
+from .._polynomials import Point, point_for
+from . import pieces
+from .pieces import EMPTY, Again, Head, Piece, joined, pooled
+from .search import smallest_period
 
 # A border starts as the sequence starts and ends as it ends. This many symbols of each are looked for.
 PROBE = 32
@@ -43,7 +43,7 @@ class Survey:
     """The first pass: the first block, the last few symbols, and the value of each block."""
 
     def __init__(self, seed: int) -> None:
-        self._point, self._head, self._tail = point_for(seed), Head(_pieces.BLOCK), EMPTY
+        self._point, self._head, self._tail = point_for(seed), Head(pieces.BLOCK), EMPTY
         self._values: dict[int, int] = {}
 
     def absorb(self, piece: Piece) -> None:

@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import DEFAULT_SEED
-from ._pieces import Piece, Summary
-from ._strata import Sample, Strata
+from ..._checks import DEFAULT_SEED
+from .pieces import Piece, Summary
+from .sparse_sample import Sample, Strata
 
 _CAPACITY = 64
 

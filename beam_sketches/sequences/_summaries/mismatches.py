@@ -14,13 +14,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._kernels.hashing import scramble
-from .._kernels.mixing import GOLDEN, MASK, mix_one
-from ..results import Estimate, _exactly
-from ..sketches._occupancy import normal_quantile
-from ._pieces import Again, Piece
-from ._strata import Strata
-from ._tallies import Tally, letters_of, phases_of
+from ..._kernels.hashing import scramble
+from ..._kernels.mixing import GOLDEN, MASK, mix_one
+from ...results import Estimate, exactly
+from ...sketches._estimators import normal_quantile
+from .pieces import Again, Piece
+from .sparse_sample import Strata
+from .tallies import Tally, letters_of, phases_of
 
 _SLICE = 2**16
 # The share of `error` that goes to sampling. The rest is for the counters of the second pass.
@@ -85,7 +85,7 @@ class Mismatches:
             key >> bits: (key % 2**bits, entries[key]) for key in sorted(entries, key=entries.__getitem__)
         }
         if share == 1:
-            return _exactly(self._spelt(seated))
+            return exactly(self._spelt(seated))
         if question.refine:
             phases, hits = np.unique(np.array(list(seated), np.int64) % self._period, return_counts=True)
             return Again(partial(SampledPhases, question, phases, hits, share))

@@ -2,9 +2,9 @@
 
 from typing import Self
 
-from .._kernels.fingerprints import MODULUS
-from ._pieces import Piece
-from ._polynomials import point_for
+from ..._kernels.fingerprints import MODULUS
+from .._polynomials import point_for
+from .pieces import Piece
 
 
 class PeriodCheck:

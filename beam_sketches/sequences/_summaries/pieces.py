@@ -7,9 +7,8 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from .._kernels.fingerprints import Codes
-from ._polynomials import Point
-from ._symbols import NO_CODES
+from ..._kernels.fingerprints import Codes
+from .._polynomials import NO_CODES, Point
 
 # The most symbols that one step works on at a time.
 BLOCK = 2**20

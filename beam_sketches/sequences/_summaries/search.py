@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._kernels.fingerprints import Codes, match_lengths
-from ._pieces import Piece
-from ._polynomials import Point
+from ..._kernels.fingerprints import Codes, match_lengths
+from .._polynomials import Point
+from .pieces import Piece
 
 _SLICE = 2**16
 

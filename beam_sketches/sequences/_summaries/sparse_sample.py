@@ -4,8 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._kernels.mixing import draw, leading_zeros
-from ..sketches import RecoverySketch
+from ..._kernels.mixing import draw, leading_zeros
+from ...sketches import RecoverySketch
+from ...sketches._core import access
 
 
 class Sample(NamedTuple):
@@ -40,7 +41,7 @@ class Strata:
 
     def merge(self, other: Self) -> None:
         for level, table in other._levels.items():
-            self._level(level)._merge(table)
+            access.merge_into(self._level(level), table)
 
     def sample(self) -> Sample:
         entries: dict[int, int] = {}

@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 import numpy as np
 import pyarrow as pa
 
-from .._kernels.fingerprints import Codes
-from ..results import Estimate, PeriodScore
-from ._pieces import Piece
+from ..._kernels.fingerprints import Codes
+from ...results import Estimate, PeriodScore
+from .pieces import Piece
 
 # Counts are netted once this many have gathered, or twice as many as the last netting left.
 _PENDING = 2**14

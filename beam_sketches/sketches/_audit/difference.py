@@ -5,15 +5,13 @@ from collections.abc import Mapping
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from .. import _checks
-from .._kernels.dispatch import Words
-from ..results import Change, Difference, Estimate, KeyCount, _exactly
-from ._blocks import Block
-from ._linear import FIRST_BLOCK, checked_key_bytes, counts_of
-from ._net_distinct import occupancy_block, occupied_keys, occupy
-from ._ordering import in_order
-from ._recovery import checked_capacity
-from ._strata import StrataSketch
+from ... import _checks
+from ..._kernels.dispatch import Words
+from ...results import Change, Difference, Estimate, KeyCount, exactly
+from .._core import Block
+from .._net_distinct import occupancy_block, occupied_keys, occupy
+from .._recovery import FIRST_BLOCK, StrataSketch, checked_capacity, checked_key_bytes, counts_of
+from .ordering import in_order
 
 _WORD_BYTES = 7
 
@@ -27,7 +25,7 @@ class Draft(NamedTuple):
     size: Estimate
 
 
-class _DifferenceSketch(StrataSketch, kind=20):
+class DifferenceSketch(StrataSketch, kind=20):
     """`row_bytes` is Diff's `key_bytes`.
 
     If `paired`, a record's last word is the top 56 bits of the hash of the row's identifying columns.
@@ -78,14 +76,14 @@ class _DifferenceSketch(StrataSketch, kind=20):
     def _size(self) -> Estimate:
         table = self._table()
         if table is not None:
-            return _exactly(len(table))
+            return exactly(len(table))
         size = occupied_keys(self, self.confidence)
         # Any fewer would have been listed.
         least = self._exact_limit() + 1.0
         value, lower, upper = (max(bound, least) for bound in size[:3])
         return size._replace(value=value, lower=lower, upper=upper)
 
-    def _draft(self) -> tuple[Words, Draft]:
+    def draft(self) -> tuple[Words, Draft]:
         """The ids of the rows to report, and what the state knows of them."""
         records, complete = self._listed()
         places = self._places(records).tolist() if self.paired else None
@@ -93,10 +91,10 @@ class _DifferenceSketch(StrataSketch, kind=20):
         by_id = dict(zip(records[:, 0].tolist(), rows, strict=True))
         return records[:, 0], Draft(by_id, places, complete, self._size())
 
-    def _difference(self) -> Difference:
-        return difference_from(self._draft()[1], {})
+    def difference(self) -> Difference:
+        return difference_from(self.draft()[1], {})
 
-    def _figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, Any]:
         return {"distinct_rows": self._size()}
 
 

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from .. import _checks
-from .._kernels.dispatch import Words
-from .._kernels.objects import INT64, KIND
-from .._keys import Batch, as_list, hasher_for
-from ..results import Duplicates, KeyCount
-from ._levels import LevelSketch, Shape
-from ._recovery import checked_capacity
-from ._sampler import LpSampler
+from ... import _checks
+from ..._kernels.dispatch import Words
+from ..._kernels.objects import INT64, KIND
+from ..._keys import Batch, as_list, hasher_for
+from ...results import Duplicates, KeyCount
+from .._levels import LevelSketch, Shape
+from .._lp_sampler import LpSampler
+from .._recovery import checked_capacity
 
 # Each L_1 sample is a duplicate at least 2 times in 5, so 20 of them all miss less than once in 10,000.
 _SAMPLER = LpSampler(1, 20, confidence=0.99)
@@ -66,7 +66,7 @@ class IdRange(NamedTuple):
         )
 
 
-class _RangeSketch(LevelSketch, kind=22):
+class RangeSketch(LevelSketch, kind=22):
     """Counts offsets. Less one of every offset, a duplicate is positive, a gap negative, and the rest are gone."""
 
     __slots__ = ("__weakref__",)  # Beam shares one between threads by weak reference
@@ -86,14 +86,14 @@ class _RangeSketch(LevelSketch, kind=22):
         # The recovery table has 1.5 cells of 28 bytes for each key.
         return super()._full_bytes() + 42 * self.capacity
 
-    def _once_each(self, start: int, stop: int) -> "_RangeSketch":
+    def once_each(self, start: int, stop: int) -> "RangeSketch":
         sketch = self._blank()
         for first in range(start, stop, _IDS_AT_ONCE):
             sketch.update(np.arange(first, min(first + _IDS_AT_ONCE, stop)))
         sketch._settle()
         return sketch
 
-    def _duplicates(self, whole_range: "_RangeSketch", id_range: IdRange) -> Duplicates:
+    def duplicates(self, whole_range: "RangeSketch", id_range: IdRange) -> Duplicates:
         """The answer for the items in this sketch. `whole_range` has one of each offset."""
         surplus = self - whole_range
         complete = surplus._table() is not None
@@ -120,7 +120,7 @@ class _RangeSketch(LevelSketch, kind=22):
             kept |= inside & (surplus > doubt + 0.5)
         return offsets[kept], np.rint(surplus[kept]).astype(np.int64) + 1
 
-    def _figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, Any]:
         return {"items": self._total()}
 
     def _offsets(self, ids: Words) -> np.ndarray:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._kernels.dispatch import Words
-from .._kernels.records import net_records, record_mass
-from .._keys.weights import COUNT_LIMIT, mass_of
-from ..errors import SketchOverflowError
+from ... import _checks
+from ..._kernels.dispatch import Words
+from ..._kernels.records import net_records, record_mass
+from ..._keys import COUNT_LIMIT, mass_of
+from ...errors import SketchOverflowError
 
 # At 16 bytes a block, a tally stays under Dataflow's 80 MB.
 _MAX_BLOCKS = 2**22

@@ -3,20 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .. import _checks
-from .._kernels.dispatch import Words
-from ..results import KeyCount, OddItems
-from ._cells import ParityCells
-from ._linear import checked_key_bytes
-from ._ordering import in_order
-from ._recovery import checked_capacity
-from ._strata import StrataSketch
+from ... import _checks
+from ..._kernels.dispatch import Words
+from ...results import KeyCount, OddItems
+from .._recovery import ParityCells, StrataSketch, checked_capacity, checked_key_bytes
+from .ordering import in_order
 
 # Keys by id, and whether those are all.
 Draft = tuple[dict[int, Any], bool]
 
 
-class _ParitySketch(StrataSketch, kind=21):
+class ParitySketch(StrataSketch, kind=21):
     __slots__ = ()
     _cells = ParityCells()
     key_bytes: int | None
@@ -36,16 +33,16 @@ class _ParitySketch(StrataSketch, kind=21):
         odd[:, 1] = 1
         return bytearray(odd.tobytes())
 
-    def _draft(self) -> tuple[Words, Draft]:
+    def draft(self) -> tuple[Words, Draft]:
         """The ids of the keys to report, and what the state knows of them."""
         records, complete = self._listed()
         return records[:, 0], (dict(zip(records[:, 0].tolist(), self._keys(records), strict=True)), complete)
 
-    def _odd_items(self) -> OddItems:
-        return odd_items_from(self._draft()[1], {})
+    def odd_items(self) -> OddItems:
+        return odd_items_from(self.draft()[1], {})
 
-    def _figures(self) -> dict[str, Any]:
-        return self._odd_items()._asdict()
+    def figures(self) -> dict[str, Any]:
+        return self.odd_items()._asdict()
 
 
 def odd_items_from(draft: Draft, named: Mapping[int, KeyCount]) -> OddItems:

@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._kernels.dispatch import Words
-from ._compression import Cursor, pack_bytes, unpack_bytes
+from ..._kernels.dispatch import Words
+from .._core import Cursor, pack_bytes, unpack_bytes
 
 # With 2^11 or more cells to an id, one id in 2,048 or fewer shares its cell by chance.
 _SPARE_BITS = 11

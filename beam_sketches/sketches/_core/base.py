@@ -9,17 +9,15 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pyarrow as pa
 
-from .._kernels.dispatch import Words
-from .._kernels.objects import record_of
-from .._kernels.records import record_mass
-from .._keys import Batch, as_batch
-from .._keys.batches import tallied
-from .._keys.weights import COUNT_LIMIT, as_weight, as_weights, mass_of
-from ..errors import CorruptSketchError, IncompatibleSketchError
-from . import _format
-from ._compression import require
-from ._plan import Plan
-from ._state import State
+from ..._kernels.dispatch import Words
+from ..._kernels.objects import record_of
+from ..._kernels.records import record_mass
+from ..._keys import COUNT_LIMIT, Batch, as_batch, as_weight, as_weights, mass_of, tallied
+from ...errors import CorruptSketchError, IncompatibleSketchError
+from . import stored_form
+from .compression import require
+from .plan import Plan
+from .state import State
 
 _KINDS: dict[int, type["Sketch"]] = {}
 _PLANS: dict[bytes, Plan] = {}
@@ -48,7 +46,7 @@ class Sketch(State):
                 setattr(cls, name, property(lambda self, name=name: self._plan.parameters[name]))  # type: ignore[misc]
 
     def __init__(self, **parameters: Any) -> None:
-        header = _format.pack_header(
+        header = stored_form.pack_header(
             self._kind, parameters["seed"], map(parameters.get, self._parameter_names)
         )
         plan = _PLANS.get(header)
@@ -82,7 +80,7 @@ class Sketch(State):
         if len(log) > self._limit:
             self._settle()
 
-    def update(self, keys: Iterable[Any], weights: Iterable[int] | None = None) -> None:
+    def update(self, keys: "Iterable[Any] | Batch", weights: Iterable[int] | None = None) -> None:
         """Counts a list, an iterator, or a NumPy, pandas or Arrow batch. After an error the sketch is as it was."""
         if isinstance(keys, Iterator) and not hasattr(keys, "__arrow_c_stream__"):
             return self._merge(self._of_iterator(keys, weights))
@@ -185,15 +183,15 @@ class Sketch(State):
         """The stored form. Equal sketches give equal bytes; `from_bytes` opens them."""
         plan, table = self._plan, self._table_bytes()
         if table is not None and (not self._counted or record_mass(table, plan.width) < COUNT_LIMIT):
-            return _format.pack(plan.header, plan.width, table, plan.layout, None, True)
-        return _format.pack(plan.header, plan.width, bytearray(), plan.layout, self._counters(), True)
+            return stored_form.pack(plan.header, plan.width, table, plan.layout, None, True)
+        return stored_form.pack(plan.header, plan.width, bytearray(), plan.layout, self._counters(), True)
 
     def _pack(self) -> bytes:
         """The stored form as it is quickest to write, for accumulators and pickles."""
         plan = self._plan
         if self._blocks is not None or len(self._log) > min(_UNNETTED_BYTES, plan.table_bytes):
             self._settle()
-        return _format.pack(plan.header, plan.width, self._log, plan.layout, self._blocks, False)
+        return stored_form.pack(plan.header, plan.width, self._log, plan.layout, self._blocks, False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self).from_bytes, (self._pack(),)
@@ -205,14 +203,16 @@ class Sketch(State):
             if not isinstance(data, bytes | bytearray | memoryview):
                 raise TypeError(f"expected the bytes of a sketch, not {type(data).__name__}")
             data = bytes(data)
-        sketch = _prototype(_format.header_of(data))._blank()
+        sketch = _prototype(stored_form.header_of(data))._blank()
         if not isinstance(sketch, cls):
             raise IncompatibleSketchError(
                 f"sketches differ in kind: {cls.__name__} and {type(sketch).__name__}"
             )
         plan = sketch._plan
         most = plan.table_bytes // (8 * plan.width)
-        sketch._log, sketch._blocks = _format.unpack(data, len(plan.header), plan.width, most, plan.layout)
+        sketch._log, sketch._blocks = stored_form.unpack(
+            data, len(plan.header), plan.width, most, plan.layout
+        )
         sketch._load = sketch._measure()
         require(sketch._is_possible(), "a count or a label is out of range")
         return sketch
@@ -232,7 +232,7 @@ def _all_or_nothing(batch: Batch) -> bool:
 
 @lru_cache(maxsize=256)
 def _prototype(header: bytes) -> Sketch:
-    kind, seed, values = _format.unpack_header(header)
+    kind, seed, values = stored_form.unpack_header(header)
     if kind not in _KINDS:
         raise CorruptSketchError(
             f"the sketch is of kind {kind}, unknown to this release: upgrade beam-sketches"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.field import add_residues
+from ..._kernels.field import add_residues
 
 # Integer counters are half as wide, and so twice as quick, until a sketch's total weight reaches this.
 _NARROW_LIMIT = 2**31

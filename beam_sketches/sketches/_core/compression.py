@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import zstandard
 
-from .._kernels.dispatch import Words
-from ..errors import CorruptSketchError
+from ..._kernels.dispatch import Words
+from ...errors import CorruptSketchError
 
 _LENGTH = struct.Struct("<I")
 _contexts = threading.local()

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.dispatch import Words
-from .._kernels.objects import COUPON, ID, KIND, record_of
-from .._keys import Batch, hasher_for
-from .._keys.hasher import blocks
-from .._keys.naming import label_of, label_words, labels_of
-from ._blocks import Block
+from ..._kernels.dispatch import Words
+from ..._kernels.objects import COUPON, ID, KIND, record_of
+from ..._keys import Batch, blocks, hasher_for, label_of, label_words, labels_of
+from .blocks import Block
 
 _MAX_BLOCK_BYTES = 2**30
 

@@ -1,7 +1,7 @@
 """The constructor of the sketches that are sized by an error and a confidence alone."""
 
-from .. import _checks
-from ._base import Sketch
+from ... import _checks
+from .base import Sketch
 
 
 class SizedByError(Sketch):

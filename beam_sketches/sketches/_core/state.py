@@ -10,13 +10,13 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from .._kernels.dispatch import Words
-from .._kernels.records import net_records, record_mass
-from .._keys.weights import COUNT_LIMIT
-from ..errors import SketchOverflowError
-from ._blocks import Block
-from ._format import Counters
-from ._plan import Plan
+from ..._kernels.dispatch import Words
+from ..._kernels.records import net_records, record_mass
+from ..._keys import COUNT_LIMIT
+from ...errors import SketchOverflowError
+from .blocks import Block
+from .plan import Plan
+from .stored_form import Counters
 
 EXACT_LIMIT = 128
 

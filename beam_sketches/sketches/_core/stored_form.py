@@ -7,9 +7,9 @@ from zlib import crc32
 
 import numpy as np
 
-from ..errors import CorruptSketchError
-from ._blocks import Block, Ranks
-from ._compression import Cursor, pack_bits, pack_bytes, require, unpack_bits, unpack_bytes
+from ...errors import CorruptSketchError
+from .blocks import Block, Ranks
+from .compression import Cursor, pack_bits, pack_bytes, require, unpack_bits, unpack_bytes
 
 MAGIC = b"BSKT"
 VERSION = 1

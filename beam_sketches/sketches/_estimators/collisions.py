@@ -9,8 +9,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from .._kernels.mixing import bucket_of, draw
-from ._occupancy import normal_quantile
+from ..._kernels.mixing import bucket_of, draw
+from .occupancy import normal_quantile
 
 ROWS = 5
 

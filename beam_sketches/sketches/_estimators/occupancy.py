@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..results import Estimate
+from ...results import Estimate
 
 # The relative standard error times the square root of a level's cells: sqrt(6 ln 2) / pi, the Cramer-Rao bound.
 _SPREAD = 0.6492

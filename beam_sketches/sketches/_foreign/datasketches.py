@@ -4,8 +4,8 @@ import struct
 
 import numpy as np
 
-from .._kernels.dispatch import Words
-from .._kernels.mixing import leading_zeros
+from ..._kernels.dispatch import Words
+from ..._kernels.mixing import leading_zeros
 
 _MAX_LG_K = 21
 _LIST, _SET, _HLL = range(3)

@@ -5,10 +5,10 @@ from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, InvalidOperation
 
 import numpy as np
 
-from .._kernels.dispatch import Words
-from ..results import Estimate, _exactly
-from ._level_sums import Sums
-from ._occupancy import normal_quantile
+from ..._kernels.dispatch import Words
+from ...results import Estimate, exactly
+from .._estimators import normal_quantile
+from .sum_estimator import Sums
 
 # Powers are taken in decimals, whose range has no practical end. Past it they are infinite.
 _WIDE = Context(prec=20, Emax=MAX_EMAX, Emin=MIN_EMIN, traps=[InvalidOperation])
@@ -42,7 +42,7 @@ class Answers:
     def moment(self, k: float) -> Estimate:
         if self._sums.exact and k.is_integer() and k * math.log10(self._sizes.max(initial=1)) < _MAX_DIGITS:
             sizes, repeats = np.unique(np.abs(self._sums.whole_counts), return_counts=True)
-            return _exactly(
+            return exactly(
                 sum(n * size ** int(k) for size, n in zip(sizes.tolist(), repeats.tolist(), strict=True))
             )
         return self._estimate(*(_number(bound, f"moment({k:g})", "norm") for bound in self._power_sum(k)))
@@ -62,7 +62,7 @@ class Answers:
             return self._estimate(0.0, 0.0, 0.0 if self._sums.exact else 64.0)
         value = self._sums.of(lambda sizes: sizes / mass * np.log2(mass / sizes)).value
         if self._sums.exact:
-            return _exactly(value)
+            return exactly(value)
         # How far one more key of each size would move the entropy, through its own term and through the mass.
         moved = self._sums.of(lambda sizes: sizes / mass * (np.log2(math.e * mass / sizes) - value))
         value = max(value + moved.value - math.log2(math.e), 0.0)
@@ -72,7 +72,7 @@ class Answers:
         sums, sizes = self._sums, self._sizes
         largest = int(np.abs(sums.whole_counts).max(initial=0))
         if sums.exact:
-            return _exactly(largest)
+            return exactly(largest)
         # Among near ties, the largest measurement is likely a lucky one.
         rivals = int(np.sum(sizes + 2 * _EVERY_KEY * sums.deviations >= sizes.max(initial=0))) or 1
         lucky = normal_quantile(1 - (1 - self._confidence) / rivals) * sums.deviations
@@ -123,7 +123,7 @@ class Answers:
         return value, min(lower, value), _WIDE.add(value, above)
 
     def _estimate(self, value: float, lower: float, upper: float) -> Estimate:
-        return _exactly(value) if self._sums.exact else Estimate(value, lower, upper, self._confidence, False)
+        return exactly(value) if self._sums.exact else Estimate(value, lower, upper, self._confidence, False)
 
 
 def _sum_of_powers(sizes: np.ndarray, k: float) -> Decimal:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.dispatch import Words
-from .._kernels.levels import (
+from ..._kernels.dispatch import Words
+from ..._kernels.levels import (
     LANES,
     ROWS,
     add_codewords,
@@ -19,7 +19,7 @@ from .._kernels.levels import (
     signs_of,
     words_of,
 )
-from .._kernels.mixing import draw
+from ..._kernels.mixing import draw
 
 # Standard deviations by which the other rows must confirm a key. A false one passes 3 times in 10^7.
 _CONFIRMATION = 5.0

@@ -10,14 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.dispatch import Words
-from .._kernels.levels import DEPTH, KINDS, LANES, ROWS, add_codewords, codewords, sort_by_level
-from .._keys import KeyId
-from ..results import KeyCount
-from ._blocks import Block, Integers
-from ._format import Counters
-from ._level_peeling import Found, Peeling, label_masks, mean_square, read_labels
-from ._linear import FIRST_BLOCK, LinearSketch, counts_of
+from ..._kernels.dispatch import Words
+from ..._kernels.levels import DEPTH, KINDS, LANES, ROWS, add_codewords, codewords, sort_by_level
+from ..._keys import KeyId
+from ...results import KeyCount
+from .._core import Block, Counters, Integers
+from .._recovery import FIRST_BLOCK, LinearSketch, counts_of
+from .heavy_keys import Found, Peeling, label_masks, mean_square, read_labels
 
 MAX_BYTES = 2**32
 # A large input fills about this many of the levels that halve.

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.dispatch import Words
-from ._levels import CERTAIN, Decoded, Shape
+from ..._kernels.dispatch import Words
+from .sketch import CERTAIN, Decoded, Shape
 
 Function = Callable[[np.ndarray], np.ndarray]
 

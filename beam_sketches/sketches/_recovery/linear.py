@@ -5,14 +5,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .. import _checks
-from .._kernels.dispatch import Words
-from .._keys.naming import MAX_KEY_BYTES, keys_behind
-from ..results import KeyCount
-from ._base import Sketch
-from ._blocks import Block
-from ._cells import Cells, CountingCells, cells_per_row
-from ._format import Counters
+from ... import _checks
+from ..._kernels.dispatch import Words
+from ..._keys import MAX_KEY_BYTES, keys_behind
+from ...results import KeyCount
+from .._core import Block, Counters, Sketch
+from .peeling_table import Cells, CountingCells, cells_per_row
 
 # The recovery table is blocks 0 and 1 and draws from streams 0 to 7. A subclass numbers its own from here.
 FIRST_BLOCK = 2
@@ -70,3 +68,7 @@ def counts_of(records: Words) -> np.ndarray:
 
 def checked_key_bytes(key_bytes: Any) -> int | None:
     return None if key_bytes is None else _checks.integer("key_bytes", key_bytes, 1, MAX_KEY_BYTES)
+
+
+def checked_capacity(capacity: object) -> int:
+    return _checks.integer("capacity", capacity, 1, 2**32)

@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from .._kernels.counters import id_lanes, scatter_cells
-from .._kernels.dispatch import Words
-from .._kernels.field import PRIME, from_signed, inverse, product
-from .._kernels.mixing import bucket_of, draw
-from .._kernels.parity import flip_cells
-from .._keys.weights import COUNT_LIMIT
-from ._blocks import Block, Integers, Residues
-from ._state import negated
+from ..._kernels.counters import id_lanes, scatter_cells
+from ..._kernels.dispatch import Words
+from ..._kernels.field import PRIME, from_signed, inverse, product
+from ..._kernels.mixing import bucket_of, draw
+from ..._kernels.parity import flip_cells
+from ..._keys import COUNT_LIMIT
+from .._core import Block, Integers, Residues, negated
 
 _ROWS = 5
 _FAILURE = 1e-6

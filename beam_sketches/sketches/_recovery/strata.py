@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.dispatch import Words
-from .._keys import KeyId
-from .._keys.naming import keys_behind
-from ._blocks import Block
-from ._linear import LinearSketch
+from ..._kernels.dispatch import Words
+from ..._keys import KeyId, keys_behind
+from .._core import Block
+from .linear import LinearSketch
 
 SAMPLE_SIZE = 100
 

@@ -7,12 +7,12 @@ from typing import Any, ClassVar, Self, Unpack
 
 import apache_beam as beam
 
-from ..sketches import Sketch
-from ._combine import describe
-from ._dead_letters import Check, Halve, check_items, halve_batch, screen, tagged
-from ._inputs import InputOptions, Inputs
-from ._partials import sketch_groups
-from ._plumbing import flatten
+from ...sketches import Sketch
+from .combine import describe
+from .dead_letters import Check, Halve, check_items, halve_batch, screen, tagged
+from .inputs import InputOptions, Inputs
+from .partials import sketch_groups
+from .plumbing import flatten
 
 
 class Aggregation(beam.PTransform):

@@ -6,8 +6,9 @@ from typing import Any
 
 import apache_beam as beam
 
-from .. import results
-from ..sketches import Sketch
+from ... import results
+from ...sketches import Sketch
+from ...sketches._core import access
 
 
 class SketchCoder(beam.coders.Coder):
@@ -19,14 +20,14 @@ class SketchCoder(beam.coders.Coder):
     def encode(self, sketch: Sketch | None) -> bytes:
         if sketch is None:  # a merge that has met no sketch yet
             return b""
-        return sketch.to_bytes() if self._canonical else sketch._pack()
+        return sketch.to_bytes() if self._canonical else access.packed(sketch)
 
     def decode(self, encoded: bytes) -> Sketch | None:
         return Sketch.from_bytes(encoded) if encoded else None
 
     def estimate_size(self, sketch: Sketch | None) -> int:
         # Beam samples sizes for its metrics, and would otherwise encode to find out.
-        return 0 if sketch is None else sketch._nbytes()
+        return 0 if sketch is None else access.held_bytes(sketch)
 
     def is_deterministic(self) -> bool:
         return self._canonical

@@ -5,10 +5,11 @@ from typing import Any, Unpack
 
 import apache_beam as beam
 
-from ..sketches import Sketch
-from ._coders import SketchCoder
-from ._inputs import Inputs, ItemOptions
-from ._metrics import STATE_BYTES
+from ...sketches import Sketch
+from ...sketches._core import access
+from .coders import SketchCoder
+from .inputs import Inputs, ItemOptions
+from .metrics import STATE_BYTES
 
 
 class MergeFn(beam.CombineFn):
@@ -24,7 +25,7 @@ class MergeFn(beam.CombineFn):
     def add_input(self, total: Any, element: Any) -> Any:
         if total is None:
             return element.copy()
-        total._merge(element)
+        access.merge_into(total, element)
         return total
 
     def merge_accumulators(self, accumulators: Iterable[Any]) -> Any:
@@ -39,10 +40,10 @@ class MergeFn(beam.CombineFn):
         if total is None:
             if self._prototype is None:
                 return None
-            total = self._prototype._blank()
+            total = access.blank(self._prototype)
         # A runner may go on adding to the accumulator, so it must not be handed out.
         output = total.copy() if self._answer is None else self._answer(total)
-        STATE_BYTES.update(total._nbytes())
+        STATE_BYTES.update(access.held_bytes(total))
         return output
 
     def get_accumulator_coder(self) -> SketchCoder:
@@ -61,7 +62,7 @@ class SketchCombineFn(MergeFn):
         self.with_input_types(Any).with_output_types(type(prototype))
 
     def create_accumulator(self) -> Sketch:
-        return self._prototype._blank()
+        return access.blank(self._prototype)
 
     def add_input(self, total: Sketch, element: Any) -> Sketch:
         if self._plain:
@@ -79,9 +80,9 @@ def blank_like(prototype: Any) -> Sketch:
         raise TypeError(
             f"the prototype must be a sketch, such as DistinctSketch(error=0.01), not {prototype!r:.80}"
         )
-    return prototype._blank()
+    return access.blank(prototype)
 
 
 def describe(sketch: Sketch) -> dict[str, Any]:
     # A seed may be a secret, and display data is shown to all who can see the job.
-    return {"sketch": type(sketch).__name__.lstrip("_"), **sketch._plan.given(seed=False)}
+    return {"sketch": type(sketch).__name__, **access.plan_of(sketch).given(seed=False)}

@@ -6,10 +6,11 @@ from typing import Any
 
 import apache_beam as beam
 
-from .._keys import as_batch, is_table
-from ..sketches import Sketch
-from ._inputs import Inputs
-from ._metrics import REJECTS
+from ..._keys import as_batch, is_table
+from ...sketches import Sketch
+from ...sketches._core import access
+from .inputs import Inputs
+from .metrics import REJECTS
 
 # Raises what the transform would raise on an element.
 Check = Callable[[Any], object]
@@ -45,17 +46,17 @@ def check_items(inputs: Inputs, prototype: Sketch, element: Any) -> None:
     if not inputs.input_batched:
         group, value = inputs.split(element)
         hash(group)
-        return inputs.feed(prototype._blank(), value)
+        return inputs.feed(access.blank(prototype), value)
     for group, items, weights in inputs.batches(element):
         hash(group)
-        counts = None if weights is None else prototype._weights(weights, len(items))
-        for _ in prototype._plan.records(items, counts):
+        counts = None if weights is None else access.checked_weights(prototype, weights, len(items))
+        for _ in access.plan_of(prototype).records(items, counts):
             pass
 
 
 def halve_batch(inputs: Inputs, element: Any) -> tuple[Any, Any] | None:
     group, value = inputs.split(element) if inputs.paired else (None, element)
-    parts = list(inputs._unweigh(value, None)[: 1 + inputs.weighted])
+    parts = list(inputs.unweigh(value, None)[: 1 + inputs.weighted])
     parts = [part if is_table(part) or hasattr(part, "dtype") else as_batch(part) for part in parts]
     if len(parts[0]) < 2 or len(parts[0]) != len(parts[-1]):
         return None

@@ -7,11 +7,10 @@ from typing import Any, TypedDict
 import numpy as np
 import pyarrow as pa
 
-from .._checks import DEFAULT_SEED
-from .._keys import Batch, as_batch, as_list, identify, is_table, select
-from .._keys.batches import take
-from .._keys.weights import mass_of
-from ..sketches import Sketch
+from ..._checks import DEFAULT_SEED
+from ..._keys import Batch, as_batch, as_list, identify, is_table, mass_of, select, take
+from ...sketches import Sketch
+from ...sketches._core import access
 
 # A function of a record, or the name of one of its fields, or several names.
 Selector = Callable[[Any], Any] | str | Sequence[str] | None
@@ -77,16 +76,16 @@ class Inputs:
             return None, element
         if self.group_by is None:
             return pair(element, "PerKey takes (key, value) pairs")
-        return _pick(self.group_by, self._unweigh(element, 1)[0]), element
+        return pick(self.group_by, self.unweigh(element, 1)[0]), element
 
     def item(self, value: Any) -> tuple[Any, Any]:
         """The item and the weight of a single value."""
-        record, weight = self._unweigh(value, 1)
-        return record if self.key is None else _pick(self.key, record), weight
+        record, weight = self.unweigh(value, 1)
+        return record if self.key is None else pick(self.key, record), weight
 
     def batch(self, value: Any) -> tuple[Batch, Any]:
         """The items and the weights (None for all ones) of a batched value."""
-        records, weights = self._unweigh(value, None)
+        records, weights = self.unweigh(value, None)
         if self.weighted and weights is None:
             raise TypeError("weighted=True takes (items, weights), but the weights are None")
         return _pick_all(self.key, records), weights
@@ -100,20 +99,20 @@ class Inputs:
     def feed_mixed(self, sketch_of: Callable[[Any], Sketch], prototype: Sketch, element: Any) -> int:
         """Hashes a mixed element once and deals out its records. Returns how many there are."""
         items, weights = self.batch(element)
-        counts = None if weights is None else prototype._weights(weights, len(items))
+        counts = None if weights is None else access.checked_weights(prototype, weights, len(items))
         if not len(items):
             return 0
-        records = np.concatenate(list(prototype._plan.records(items, counts)))
+        records = np.concatenate(list(access.plan_of(prototype).records(items, counts)))
         for group, rows in self.groups(element):
             if counts is not None:
                 rows = rows[counts[rows] != 0]
             mass = len(rows) if counts is None else mass_of(counts[rows])
-            sketch_of(group)._absorb([records.take(rows, axis=0)], mass)
+            access.absorb(sketch_of(group), [records.take(rows, axis=0)], mass)
         return len(items)
 
     def groups(self, element: Any) -> Iterator[tuple[Any, np.ndarray]]:
         """Each group of a mixed element, with the numbers of its rows."""
-        labels = _pick_all(self.group_by, self._unweigh(element, None)[0])
+        labels = _pick_all(self.group_by, self.unweigh(element, None)[0])
         encoded = pa.array(identify(labels, DEFAULT_SEED)).dictionary_encode()
         codes = encoded.indices.to_numpy()
         # NumPy sorts narrow integers by radix.
@@ -137,7 +136,7 @@ class Inputs:
             item, weight = self.item(value)
             yield group, [item], [weight] if self.weighted else None
 
-    def _unweigh(self, value: Any, default: Any) -> tuple[Any, Any]:
+    def unweigh(self, value: Any, default: Any) -> tuple[Any, Any]:
         return pair(value, "weighted=True takes (item, weight) pairs") if self.weighted else (value, default)
 
 
@@ -148,7 +147,7 @@ def pair(element: Any, expectation: str) -> Any:
     return element
 
 
-def _pick(selector: Any, record: Any) -> Any:
+def pick(selector: Any, record: Any) -> Any:
     if isinstance(selector, str):
         return _field(record, selector)
     return selector(record) if callable(selector) else tuple([_field(record, name) for name in selector])
@@ -168,4 +167,4 @@ def _pick_all(selector: Any, records: Any) -> Batch:
         return as_batch(records)
     if is_table(records) and not callable(selector):
         return select(records, selector)
-    return [_pick(selector, record) for record in as_list(as_batch(records))]
+    return [pick(selector, record) for record in as_list(as_batch(records))]

@@ -5,7 +5,7 @@ from typing import Any
 
 import apache_beam as beam
 
-from ._metrics import STATE_BYTES
+from .metrics import STATE_BYTES
 
 
 class MergeBytesFn(beam.CombineFn):

@@ -12,12 +12,13 @@ import apache_beam as beam
 from apache_beam.transforms.window import TimestampCombiner
 from apache_beam.typehints import typehints
 
-from ..sketches import Sketch
-from ._combine import MergeFn
-from ._inputs import Inputs
-from ._metrics import ELEMENTS
-from ._plumbing import combine_groups, flatten, keyed
-from ._window_ends import at_end_of
+from ...sketches import Sketch
+from ...sketches._core import access
+from .combine import MergeFn
+from .inputs import Inputs
+from .metrics import ELEMENTS
+from .plumbing import combine_groups, flatten, keyed
+from .window_ends import at_end_of
 
 _MAX_OPEN_SKETCHES = 20_000
 _BUFFERED = 4096
@@ -54,9 +55,9 @@ def merge_partials(
 
 def partial_sketches(pcoll: Any, inputs: Inputs, prototype: Sketch, label: str = "Sketch") -> Any:
     """`(group, sketch)` pairs that add up to the input. A global batch job gets one even from no input."""
-    if prototype._full_bytes() > _DATAFLOW_VALUE_BYTES:
+    if access.full_bytes(prototype) > _DATAFLOW_VALUE_BYTES:
         warnings.warn(
-            f"this {type(prototype).__name__} can grow to {prototype._full_bytes() / 2**20:.0f} MB before "
+            f"this {type(prototype).__name__} can grow to {access.full_bytes(prototype) / 2**20:.0f} MB before "
             "compression, and Dataflow streaming allows 80 MB a value. A larger error= makes it smaller",
             stacklevel=2,
         )
@@ -98,15 +99,15 @@ def may_preaggregate(windowing: Any) -> bool:
 
 
 def _blank_partial(_: Any, prototype: Sketch) -> tuple[None, Sketch]:
-    return None, prototype._blank()
+    return None, access.blank(prototype)
 
 
 class _OpenSketches(dict[Any, Sketch]):
     def __init__(self, prototype: Sketch) -> None:
-        self._blank = prototype._blank
+        self._prototype = prototype
 
     def __missing__(self, group: Any) -> Sketch:
-        self[group] = sketch = self._blank()
+        self[group] = sketch = access.blank(self._prototype)
         return sketch
 
 

@@ -12,7 +12,7 @@ from apache_beam.transforms.window import TimestampCombiner
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
-from ._plumbing import in_same_windows
+from .plumbing import in_same_windows
 
 _STAMPED = coders.TupleCoder([coders.VarIntCoder(), coders.BytesCoder()])
 _NEAR = beam.DoFn.StateParam(userstate.BagStateSpec("near", _STAMPED))

@@ -5,12 +5,13 @@ from typing import Any
 
 import apache_beam as beam
 
-from ..sketches import Sketch
-from ._coders import SketchCoder
-from ._combine import MergeFn
-from ._inputs import Inputs
-from ._partials import group_type, merge_partials, partial_sketches
-from ._plumbing import combine_groups, flatten, itself, keyed
+from ...sketches import Sketch
+from ...sketches._core import access
+from .coders import SketchCoder
+from .combine import MergeFn
+from .inputs import Inputs
+from .partials import group_type, merge_partials, partial_sketches
+from .plumbing import combine_groups, flatten, itself, keyed
 
 
 def sketch_difference(
@@ -67,18 +68,18 @@ class _PairFn(beam.CombineFn):
         self._side = MergeFn(prototype, itself)
 
     def create_accumulator(self) -> tuple[Sketch, Sketch]:
-        return self._prototype._blank(), self._prototype._blank()
+        return access.blank(self._prototype), access.blank(self._prototype)
 
     def add_input(self, totals: Any, numbered: Any) -> Any:
-        totals[numbered[0]]._merge(numbered[1])
+        access.merge_into(totals[numbered[0]], numbered[1])
         return totals
 
     def merge_accumulators(self, accumulators: Iterable[Any]) -> Any:
         rest = iter(accumulators)
         totals = next(rest, None) or self.create_accumulator()
         for left, right in rest:
-            totals[0]._merge(left)
-            totals[1]._merge(right)
+            access.merge_into(totals[0], left)
+            access.merge_into(totals[1], right)
         return totals
 
     def extract_output(self, totals: Any) -> Any:

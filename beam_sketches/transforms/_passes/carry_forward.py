@@ -11,8 +11,8 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.options.pipeline_options import StandardOptions
 
-from ._plumbing import flatten, group_of, keyed
-from ._side_inputs import side_inputs
+from .._engine import flatten, group_of, keyed
+from .gates import side_inputs
 
 # From a group, one of its values, and its entry or None.
 Use = Callable[[Any, Any, Any], Iterable[Any]]

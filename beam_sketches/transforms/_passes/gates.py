@@ -9,7 +9,7 @@ from apache_beam.pvalue import AsIter
 from apache_beam.transforms.window import GlobalWindows, IntervalWindow
 from apache_beam.utils.timestamp import MIN_TIMESTAMP
 
-from ._plumbing import itself
+from .._engine import itself
 
 
 def side_inputs(label: str, main: Any, *sides: tuple[Any, Any]) -> list[Any]:

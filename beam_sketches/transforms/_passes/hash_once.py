@@ -17,19 +17,12 @@ from uuid import UUID
 import apache_beam as beam
 import numpy as np
 
-from .._kernels.dispatch import Words
-from .._keys import Batch, identify
-from .._keys.hasher import blocks
-from .._keys.naming import labels_of
-from .._keys.weights import as_weights, mass_of
-from ..sketches import Sketch
-from ._aggregation import Aggregation
-from ._chunk import Chunk, pickled
-from ._dead_letters import Check
-from ._inputs import Inputs
-from ._partials import group_type, may_preaggregate
-from ._plumbing import keyed
-from ._window_ends import at_end_of
+from ..._kernels.dispatch import Words
+from ..._keys import Batch, as_weights, blocks, identify, labels_of, mass_of
+from ...sketches import Sketch
+from ...sketches._core import access
+from .._engine import Aggregation, Check, Inputs, at_end_of, group_type, keyed, may_preaggregate
+from .stored_chunk import Chunk, pickled
 
 _FIRST_ROWS, _MOST_ROWS, _MOST_BYTES = 64, 16_384, 8 * 2**20
 _IMMUTABLE = frozenset(
@@ -97,19 +90,19 @@ def check_chunks(inputs: Inputs, make: MakeChunk, feed: Feed | None, prototype: 
     for group, chunk in _chunks_of(inputs, make, element):
         hash(group)
         if feed is not None:
-            feed(prototype._blank(), chunk)
+            feed(access.blank(prototype), chunk)
 
 
 def absorb(sketch: Sketch, chunk: Chunk, key_bytes: int | None, last_words: Words | None = None) -> None:
     """Adds a hashed chunk to a sketch without hashing it again."""
-    records = np.zeros((len(chunk), sketch._plan.width), np.uint64)
+    records = np.zeros((len(chunk), access.plan_of(sketch).width), np.uint64)
     records[:, 0], records[:, 1] = chunk.ids, 1 if chunk.weights is None else chunk.weights.view(np.uint64)
     if key_bytes is not None:
         labels = labels_of(chunk.items, chunk.ids, key_bytes)
         records[:, 2 : 2 + labels.shape[1]] = labels
     if last_words is not None:
         records[:, -1] = last_words
-    sketch._absorb([records], len(chunk) if chunk.weights is None else mass_of(chunk.weights))
+    access.absorb(sketch, [records], len(chunk) if chunk.weights is None else mass_of(chunk.weights))
 
 
 def _chunks_of(inputs: Inputs, make: MakeChunk, element: Any) -> Iterator[tuple[Any, Chunk]]:

@@ -7,13 +7,12 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
-from .._kernels.dispatch import Words
-from ..results import KeyCount
-from ._chunk import Chunk
-from ._chunking import chunked, hashed
-from ._inputs import Inputs
-from ._look_up import look_up
-from ._plumbing import combine_groups, flatten, group_of, keyed
+from ..._kernels.dispatch import Words
+from ...results import KeyCount
+from .._engine import Inputs, combine_groups, flatten, group_of, keyed
+from .carry_forward import look_up
+from .hash_once import chunked, hashed
+from .stored_chunk import Chunk
 
 Found = dict[int, KeyCount]
 Finish = Callable[[Any, Found], Any]

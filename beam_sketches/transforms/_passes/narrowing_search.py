@@ -7,14 +7,11 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
-from .._keys import Batch
-from ..sketches._id_range import IdRange
-from ..sketches._narrowing import Narrowing, Suspects, merged_tallies
-from ._chunk import Chunk
-from ._look_up import Use, look_up
-from ._merge_bytes import MergeBytesFn
-from ._metrics import ELEMENTS
-from ._plumbing import combine_groups, flatten, group_of, keyed
+from ..._keys import Batch
+from ...sketches._audit import IdRange, Narrowing, Suspects, merged_tallies
+from .._engine import ELEMENTS, MergeBytesFn, combine_groups, flatten, group_of, keyed
+from .carry_forward import Use, look_up
+from .stored_chunk import Chunk
 
 # From the first offset of the last stretch, and the count of each offset in it.
 Conclude = Callable[[int, np.ndarray], Any]

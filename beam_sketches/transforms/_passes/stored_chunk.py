@@ -10,9 +10,8 @@ import numpy as np
 import pyarrow as pa
 from apache_beam.internal import cloudpickle_pickler
 
-from .._kernels.dispatch import Words
-from .._keys import Batch, as_list
-from .._keys.batches import Columns, take
+from ..._kernels.dispatch import Words
+from ..._keys import Batch, Columns, as_list, take
 
 # Rows are pickled this many at a time, so that finding one does not unpickle the rest.
 _PAGE = 256

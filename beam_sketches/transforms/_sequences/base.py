@@ -7,17 +7,13 @@ from typing import Any, Literal, Self, TypedDict, Unpack
 from apache_beam.transforms.window import GlobalWindows
 
 from ... import _checks
-from ...sequences._pieces import MAX_LENGTH
-from .._aggregation import Aggregation
-from .._dead_letters import screen, tagged
-from .._inputs import Selector
-from .._look_up import sealed
-from .._partials import group_type
-from .._plumbing import flatten
+from ...sequences._summaries import MAX_LENGTH
+from .._engine import Aggregation, Selector, flatten, group_type, screen, tagged
+from .._passes import sealed
 from .lateness import count_late
 from .ordering import in_time_order
-from .passes import Passes
 from .reading import Reader, read
+from .summarise import Passes
 
 
 class SequenceOptions(TypedDict, total=False):

@@ -5,7 +5,7 @@ import struct
 import apache_beam as beam
 import numpy as np
 
-from ...sequences._pieces import Piece
+from ...sequences._summaries import Piece
 
 # The start (-1 if scattered), the number of symbols, and the bytes in a code.
 _HEADER = struct.Struct("<qqq")

@@ -7,11 +7,9 @@ from typing import Any, Literal, Unpack
 
 from ... import _checks
 from ...results import Estimate, PeriodScore
-from ...sequences._mismatches import Mismatches, Question
-from ...sequences._pieces import Counted
-from ...sequences._tallies import PeriodTallies, Ranking
+from ...sequences._summaries import Counted, Mismatches, PeriodTallies, Question, Ranking
 from .base import SequenceOptions, SequenceTransform, checked_length, checked_size
-from .passes import Passes
+from .summarise import Passes
 
 DEFAULT_ERROR = 0.05
 _METHODS = ("misra-gries", "pairs", "sampled")

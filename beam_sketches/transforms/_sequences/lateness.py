@@ -7,7 +7,7 @@ from apache_beam.metrics import Metrics
 from apache_beam.transforms import trigger
 from apache_beam.utils.windowed_value import PaneInfoTiming
 
-from .._plumbing import in_same_windows
+from .._engine import in_same_windows
 
 LATE_SYMBOLS = Metrics.counter("beam_sketches", "late_symbols")
 # A window costs one number of state for this long. Anything later is left to the runner's own count of drops.

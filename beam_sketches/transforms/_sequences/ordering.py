@@ -12,10 +12,9 @@ import numpy as np
 from apache_beam.utils.timestamp import MIN_TIMESTAMP
 
 from ..._kernels.mixing import draw
-from ...sequences import _pieces
-from ...sequences._pieces import EMPTY, Piece
-from .._look_up import look_up
-from .._plumbing import keyed
+from ...sequences._summaries import EMPTY, Piece, pieces
+from .._engine import keyed
+from .._passes import look_up
 from .reading import Runs
 
 # A stretch averages this share of a block, so that hardly any is longer than one.
@@ -55,7 +54,7 @@ def tie_at(micros: int) -> str:
 
 
 def _sampled_times(group: Any, runs: Runs) -> Iterator[Any]:
-    luck = draw(runs.places.view(np.uint64), 0) % np.uint64(max(_pieces.BLOCK // _STRETCHES_A_BLOCK, 2))
+    luck = draw(runs.places.view(np.uint64), 0) % np.uint64(max(pieces.BLOCK // _STRETCHES_A_BLOCK, 2))
     if len(times := runs.places[luck.view(np.int64) < runs.lengths]):
         yield group, times
 

@@ -7,12 +7,10 @@ from typing import Any, Unpack
 import apache_beam as beam
 
 from ...results import Period
-from ...sequences._borders import Plan, Share, Survey, best_period, shares_of
-from ...sequences._period_check import PeriodCheck
-from ...sequences._pieces import Counted, Piece
-from .._plumbing import flatten, keyed
+from ...sequences._summaries import Counted, PeriodCheck, Piece, Plan, Share, Survey, best_period, shares_of
+from .._engine import flatten, keyed
 from .base import SequenceOptions, SequenceTransform, checked_length, checked_size
-from .passes import Passes
+from .summarise import Passes
 
 
 class CheckPeriod(SequenceTransform):

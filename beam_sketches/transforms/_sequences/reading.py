@@ -10,13 +10,9 @@ import numpy as np
 from ... import _checks
 from ..._kernels.fingerprints import Codes
 from ..._keys import as_batch, is_table
-from ...sequences import _pieces
-from ...sequences._pieces import MAX_LENGTH, Piece, piece_of
-from ...sequences._symbols import code_of, codes_of, narrowed, refuse_foreign
-from .._inputs import Inputs, pair
-from .._metrics import ELEMENTS
-from .._plumbing import keyed
-from .._window_ends import at_end_of
+from ...sequences._polynomials import code_of, codes_of, narrowed, refuse_foreign
+from ...sequences._summaries import MAX_LENGTH, Piece, piece_of, pieces
+from .._engine import ELEMENTS, Inputs, at_end_of, keyed, pair
 from . import coder  # noqa: F401
 
 _BUFFERED = 2**18
@@ -119,13 +115,11 @@ class _Read(beam.DoFn):
     def _take(self, element: Any, window: Any, micros: int | None = None) -> Iterable[Any] | None:
         group, place, codes = self._reader.read(element)
         single = type(codes) is int
-        if not single and micros is None and len(codes) >= _pieces.SHORT:
+        if not single and micros is None and len(codes) >= pieces.SHORT:
             self._count(len(codes))
             # Downstream steps then never hold arrays of more than a block.
-            starts = range(0, len(codes), _pieces.BLOCK)
-            return [
-                at_end_of(window, (group, Piece(place + i, codes[i : i + _pieces.BLOCK]))) for i in starts
-            ]
+            starts = range(0, len(codes), pieces.BLOCK)
+            return [at_end_of(window, (group, Piece(place + i, codes[i : i + pieces.BLOCK]))) for i in starts]
         buffer = self._buffers.get((window, group)) or self._buffers.setdefault((window, group), _Buffer())
         buffer.places.append(place if micros is None else micros)
         if single:

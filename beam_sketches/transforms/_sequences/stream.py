@@ -14,14 +14,12 @@ import numpy as np
 
 from ..._kernels.fingerprints import Codes
 from ...sequences import PatternMatcher
-from ...sequences._coverage import BrokenSequenceError
-from .._metrics import ELEMENTS
-from .._plumbing import keyed
-from .._ticks import TickByTick
+from ...sequences._summaries import BrokenSequenceError
+from .._engine import ELEMENTS, TickByTick, keyed
 from .lateness import LATE_SYMBOLS
 from .ordering import tie_at
-from .passes import Fault, Passes
 from .reading import Reader
+from .summarise import Fault, Passes
 
 
 def matches_in_stream(events: Any, reader: Reader, pattern: Codes, passes: Passes) -> Any:

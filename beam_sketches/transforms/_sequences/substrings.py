@@ -12,20 +12,16 @@ from apache_beam.transforms.window import GlobalWindows
 from ... import _checks
 from ..._kernels.fingerprints import Codes
 from ...results import Estimate
-from ...sequences import _pieces
-from ...sequences._pieces import Piece, joined
-from ...sequences._polynomials import point_for
-from ...sequences._search import borders_of, starts_of, substring_ids
-from ...sequences._symbols import foreign_type, pattern_codes
+from ...sequences._polynomials import foreign_type, pattern_codes, point_for
+from ...sequences._summaries import Piece, borders_of, joined, pieces, starts_of, substring_ids
 from ...sketches import Sketch
-from ...sketches._moment import DEFAULT_ERROR
-from .._combine import SketchCombineFn
+from ...sketches._core import access
+from ...sketches._levels import DEFAULT_ERROR
+from .._engine import SketchCombineFn, combine_groups, flatten, keyed, merge_partials
 from .._moments import FrequencyMoment
-from .._partials import merge_partials
-from .._plumbing import combine_groups, flatten, keyed
 from .base import SequenceOptions, SequenceTransform
-from .passes import Passes
 from .stream import matches_in_stream
+from .summarise import Passes
 
 # A worker holds about twice this many symbols, and the search indexes them with 32 bits.
 _LONGEST = 2**30
@@ -124,7 +120,7 @@ def _inside(element: tuple[Any, Piece], span: int, work: _Work) -> Iterator[Any]
 
 
 def _ends(element: tuple[Any, Piece], span: int) -> Iterator[Any]:
-    (group, piece), block = element, max(_pieces.BLOCK, span)
+    (group, piece), block = element, max(pieces.BLOCK, span)
     ends = [piece]
     if _stands_alone(piece, span):
         ends = [piece.between(0, piece.at + span - 1), piece.between(piece.end - span + 1, piece.end)]
@@ -159,4 +155,4 @@ def _each(group: Any, starts: np.ndarray) -> Iterator[tuple[Any, int]]:
 
 
 def _blank(element: tuple[Any, None], prototype: Sketch) -> tuple[Any, Sketch]:
-    return element[0], prototype._blank()
+    return element[0], access.blank(prototype)

@@ -6,12 +6,9 @@ from typing import Any, NamedTuple
 
 import apache_beam as beam
 
-from ...sequences._coverage import BrokenSequenceError, Checked
-from ...sequences._pieces import Again, Piece, Summary
-from .._look_up import look_up
-from .._metrics import REJECTS
-from .._plumbing import combine_groups, flatten, keyed
-from .._window_ends import at_end_of
+from ...sequences._summaries import Again, BrokenSequenceError, Checked, Piece, Summary
+from .._engine import REJECTS, at_end_of, combine_groups, flatten, keyed
+from .._passes import look_up
 
 Blank = Callable[[], Summary]
 

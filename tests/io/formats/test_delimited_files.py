@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from beam_sketches.io._source import LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS, Tally
+from beam_sketches.io._formats.source import LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS, Tally
 from tests.io.reading import dataset, read, refusal, rows_of
 
 CLEAN = "id,city,note\n007,Besançon,a b\n12345678901234567890,Köln,\n7,Köln,c\n"
@@ -15,7 +15,7 @@ ROWS = [
     {"id": "12345678901234567890", "city": "Köln", "note": None},
     {"id": "7", "city": "Köln", "note": "c"},
 ]
-SPECTRUM = Path(__file__).parents[3] / "shared" / "data" / "csv-spectrum"
+SPECTRUM = Path(__file__).parents[4] / "shared" / "data" / "csv-spectrum"
 
 SAVED_AS = {
     "clean": CLEAN,

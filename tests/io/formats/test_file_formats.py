@@ -17,7 +17,8 @@ from apache_beam.io.filesystem import CompressionTypes, FileMetadata
 from apache_beam.io.localfilesystem import LocalFileSystem
 from apache_beam.testing.util import assert_that, equal_to
 
-from beam_sketches.io import InputError, ReadFiles, _records
+from beam_sketches.io import InputError, ReadFiles
+from beam_sketches.io._formats import records as _records
 from tests.io.reading import dataset, read, refusal, rows_of
 
 RECORDS = [{"id": index, "name": f"n{index % 7}" if index % 5 else None} for index in range(400)]

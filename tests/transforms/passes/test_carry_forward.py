@@ -10,8 +10,8 @@ from apache_beam.testing.test_stream import TestStream as Stream
 from apache_beam.transforms.window import FixedWindows, GlobalWindows, TimestampedValue
 
 import beam_sketches as bs
-from tests.streaming.cases import CASES, Event
 from tests.support.pipelines import run, source
+from tests.transforms.streaming.cases import CASES, Event
 
 EVENTS = [Event(i / 4, "a", i % 5) for i in range(16)]
 GATED = ["Diff", "ListDuplicates", "FindOddItems in passes", "FindPeriod", "FindPattern"]

@@ -10,7 +10,7 @@ from apache_beam.transforms import trigger, window
 from apache_beam.transforms.window import TimestampedValue
 
 import beam_sketches as bs
-from beam_sketches.sequences import _pieces
+from beam_sketches.sequences._summaries import pieces
 from beam_sketches.transforms._sequences import lateness, stream
 from tests.sequences import words
 from tests.support.pipelines import run, source
@@ -59,7 +59,7 @@ def late(monkeypatch):
     ],
 )
 def test_each_window_is_a_sequence(tiny_blocks, monkeypatch, windows, starts, name):
-    monkeypatch.setattr(_pieces, "BLOCK", 8)
+    monkeypatch.setattr(pieces, "BLOCK", 8)
     sequences = {"loop": words.repeated(b"aab", 40), "fibonacci": words.fibonacci(40)}
     transforms = {
         "period": (bs.FindPeriod.PerKey(order="timestamp"), lambda word: [words.smallest_period(word)]),

@@ -10,7 +10,7 @@ from apache_beam.transforms.error_handling import CollectingErrorHandler
 from apache_beam.transforms.window import TimestampedValue
 
 import beam_sketches as bs
-from beam_sketches.sequences._pieces import EMPTY, Piece
+from beam_sketches.sequences._summaries.pieces import EMPTY, Piece
 from tests.sequences import words
 from tests.sequences.summaries import estimate_moment
 from tests.support.flights import flights_table

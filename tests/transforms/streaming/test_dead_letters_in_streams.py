@@ -6,8 +6,8 @@ from apache_beam.testing import test_stream
 from apache_beam.transforms.window import FixedWindows, TimestampedValue
 
 import beam_sketches as bs
-from tests.streaming.cases import CASES, Event
 from tests.support.pipelines import run
+from tests.transforms.streaming.cases import CASES, Event
 
 EVENTS = [Event(second + i / 8, "a", i % 3 + second % 2) for second in (1, 2, 11, 12) for i in range(5)]
 # One for each way of checking an element. The rest are slow tests.

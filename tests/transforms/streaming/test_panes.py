@@ -19,8 +19,8 @@ from apache_beam.transforms.window import (
     TimestampedValue,
 )
 
-from tests.streaming.cases import CASES, Event
 from tests.support.pipelines import run
+from tests.transforms.streaming.cases import CASES, Event
 
 
 def burst(start, numbers):

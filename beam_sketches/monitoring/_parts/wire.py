@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import CorruptSketchError
+from ...errors import CorruptSketchError
 
 ID_BITS = 40
 OPENS, CLOSES = 1, 2

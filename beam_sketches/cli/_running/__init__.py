@@ -1,0 +1,5 @@
+"""What a command runs on: its inputs, its pipeline, and the answers that come back."""
+
+from .job import Job
+
+__all__ = ["Job"]

@@ -1,0 +1,37 @@
+"""Summaries of a sequence whose pieces come in any order. The sequence transforms run these."""
+
+from . import pieces
+from .borders import Plan, Share, Survey, best_period, shares_of
+from .coverage import BrokenSequenceError, Checked
+from .mismatches import Mismatches, Question
+from .period_check import PeriodCheck
+from .pieces import EMPTY, MAX_LENGTH, Again, Counted, Piece, Summary, joined, piece_of
+from .search import borders_of, starts_of, substring_ids
+from .tallies import PeriodTallies, Ranking
+
+__all__ = [
+    "EMPTY",
+    "MAX_LENGTH",
+    "Again",
+    "BrokenSequenceError",
+    "Checked",
+    "Counted",
+    "Mismatches",
+    "PeriodCheck",
+    "PeriodTallies",
+    "Piece",
+    "Plan",
+    "Question",
+    "Ranking",
+    "Share",
+    "Summary",
+    "Survey",
+    "best_period",
+    "borders_of",
+    "joined",
+    "piece_of",
+    "pieces",
+    "shares_of",
+    "starts_of",
+    "substring_ids",
+]

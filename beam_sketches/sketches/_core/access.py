@@ -1,0 +1,58 @@
+"""What the rest of the package may do with any sketch, beyond its public methods.
+
+These are functions because a method of `Sketch` would be public, and so kept for good.
+"""
+
+from collections.abc import Iterable
+from typing import TypeVar
+
+import numpy as np
+
+from ..._kernels.dispatch import Words
+from .base import Sketch
+from .plan import Plan
+
+S = TypeVar("S", bound=Sketch)
+
+
+def blank(prototype: S) -> S:
+    """An empty sketch of the same kind and parameters."""
+    return prototype._blank()
+
+
+def plan_of(sketch: Sketch) -> Plan:
+    return sketch._plan
+
+
+def checked_weights(sketch: Sketch, weights: Iterable[int], length: int) -> np.ndarray:
+    """The weights of a batch, if this kind can take them."""
+    return sketch._weights(weights, length)
+
+
+def absorb(sketch: Sketch, blocks: Iterable[Words], mass: int) -> None:
+    """Takes records made by its plan, whose counts sum to at most `mass` in magnitude."""
+    sketch._absorb(blocks, mass)
+
+
+def merge_into(total: Sketch, part: Sketch) -> None:
+    """Adds in place. `part` is only read."""
+    total._merge(part)
+
+
+def require_alike(sketch: Sketch, other: object) -> None:
+    sketch._require_like(other)
+
+
+def packed(sketch: Sketch) -> bytes:
+    """The stored form as it is quickest to write. Equal sketches may give different bytes."""
+    return sketch._pack()
+
+
+def held_bytes(sketch: Sketch) -> int:
+    """The memory that the state takes now."""
+    return sketch._nbytes()
+
+
+def full_bytes(sketch: Sketch) -> int:
+    """About how much memory the state takes on a large input."""
+    return sketch._full_bytes()

@@ -1,0 +1,1 @@
+from tests.sequences.conftest import tiny_blocks  # noqa: F401
