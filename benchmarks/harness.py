@@ -1,6 +1,7 @@
 """Measures, and turns measurements into rows of the tables in docs/."""
 
 import multiprocessing
+import resource
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -85,14 +86,22 @@ def short(number: float | None) -> str:
     return "" if number is None else f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"
 
 
-def seconds(tasks: Mapping[str, Callable[[], Any]], repeats: int = 3) -> dict[str, float]:
-    """The best wall time of each task. They take turns, so that a noisy spell does not fall on one of them."""
+def processor_time() -> float:
+    """Of this process and of the children that it has waited for. Other work on the machine does not count."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def seconds(
+    tasks: Mapping[str, Callable[[], Any]], repeats: int = 3, clock: Callable[[], float] = processor_time
+) -> dict[str, float]:
+    """The best time of each task. They take turns, so that a noisy spell does not fall on one of them."""
     best = dict.fromkeys(tasks, float("inf"))
     for _ in range(repeats):
         for name, task in tasks.items():
-            start = time.perf_counter()
+            start = clock()
             task()
-            best[name] = min(best[name], time.perf_counter() - start)
+            best[name] = min(best[name], clock() - start)
     return best
 
 

@@ -53,7 +53,9 @@ def run() -> Iterator[Any]:
                 covered = "yes" if estimate.lower <= keys <= estimate.upper else "no"
                 yield Growth([f"`{kind.__name__}`", f"{keys:,}", *figures, covered])
     yield f"A whole pipeline, start-up included, counts {SHARDS * 10 * BATCH:,} integers in {SHARDS} shards."
-    best = seconds({str(workers): partial(_count, workers) for workers in (1, 2)}, repeats=1)
+    best = seconds(
+        {str(workers): partial(_count, workers) for workers in (1, 2)}, repeats=1, clock=time.perf_counter
+    )
     yield Speed(
         "`CountDistinct(weighted=True)`, two processes", "s", best["2"], "One process", best["1"], 1.6
     )
