@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .. import _checks
 
-FORMATS = ("csv", "tsv", "jsonl", "parquet", "avro", "lines", "bytes")
+FORMATS = ("csv", "tsv", "jsonl", "json", "parquet", "avro", "orc", "arrow", "xlsx", "lines", "bytes")
 MAX_ROW_BYTES = 16 << 20
 MAX_NESTING = 32
 TOO_DEEP = f"values are nested deeper than the limit of {MAX_NESTING}"
@@ -29,6 +29,9 @@ class Options:
     null_values: tuple[str, ...] = ("",)
     trim: bool = False
     skip_bad_rows: bool = False
+    sheet: str | None = None
+    partitions: bool = False  # every `name=value` folder gives a column, not only those asked for by name
+    as_stored: bool = False  # dictionaries stay encoded, and Avro keeps its types
 
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):

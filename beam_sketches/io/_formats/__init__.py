@@ -1,10 +1,12 @@
 """One module a format, each a `Source`."""
 
-from .detect import BY_MAGIC, open_source
+from .counters import BLANK_ROWS, LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS, warnings_of
+from .detect import BY_MAGIC, is_packed_table, open_source, open_sources
 from .lines import LinesSource
-from .source import LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS, Batch, Piece, Source, Tally
+from .source import Batch, Piece, Source, Tally
 
 __all__ = [
+    "BLANK_ROWS",
     "BY_MAGIC",
     "LEGACY_BLOCKS",
     "SKIPPED_ROWS",
@@ -14,5 +16,8 @@ __all__ = [
     "Piece",
     "Source",
     "Tally",
+    "is_packed_table",
     "open_source",
+    "open_sources",
+    "warnings_of",
 ]

@@ -14,8 +14,9 @@ from ..._checks import is_delimiter
 from .._options import InputError, Options, excerpt
 from .._storage import File
 from .._text import Quotes, dialect
+from .counters import SKIPPED_ROWS, TOTAL_ROWS
 from .lines import Block, TextSource
-from .source import SKIPPED_ROWS, TOTAL_ROWS, Batch, Piece, Tally
+from .source import Batch, Piece, Tally
 
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t]*(?:[\r\n]|$)', re.IGNORECASE)
 _BLANK_LINE_THEN_WORD = re.compile(rb'(?>\r\n?|\n){2,}"?[A-Za-z]')

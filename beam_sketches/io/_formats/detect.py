@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from .._options import InputError, Options
-from .._storage import File
+from .._storage import File, unpack
 from .._text import encodings, fold
 from .delimited import DelimitedSource
 from .lines import LinesSource
@@ -26,6 +28,17 @@ _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "a spreadsheet workbook; save the sheet as CSV",
     rb"SQLite format 3\0|ARROW1\0|ORC[\x00-\x1f]|%PDF-": "not a format that is read; export it as CSV",
 }
+
+
+def open_sources(files: Sequence[File], options: Options, wanted: Sequence[str]) -> list[Source]:
+    with ThreadPoolExecutor(8) as pool:  # remote files are slow to open
+        members = [member for unpacked in pool.map(unpack, files) for member in unpacked]
+        return list(pool.map(partial(open_source, options=options, wanted=wanted), members))
+
+
+def is_packed_table(file: File) -> bool:
+    """Whether its bytes are in a format that is not text."""
+    return any(re.match(magic, file.head(8)) for magic in BY_MAGIC.values())
 
 
 def open_source(file: File, options: Options, wanted: Sequence[str]) -> Source:

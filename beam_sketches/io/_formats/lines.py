@@ -11,7 +11,8 @@ import pyarrow as pa
 from .._options import MAX_ROW_BYTES, InputError, Options
 from .._storage import File
 from .._text import Quotes, encodings
-from .source import LEGACY_BLOCKS, Batch, Piece, Source, Tally, even_ranges
+from .counters import LEGACY_BLOCKS
+from .source import Batch, Piece, Source, Tally, even_ranges
 
 BLOCK_BYTES = 4 << 20
 _HEAD_BYTES = 1 << 16

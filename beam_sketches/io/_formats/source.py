@@ -11,13 +11,10 @@ import pyarrow as pa
 
 from .._options import InputError, Options
 from .._storage import File
+from .counters import SKIPPED_ROWS
 
 PIECE_BYTES = 64 << 20
 _STRIPED_BYTES = 1 << 20
-
-SKIPPED_ROWS = "skipped_rows"
-LEGACY_BLOCKS = "windows_1252_blocks"
-TOTAL_ROWS = "files_ending_in_a_total"
 
 
 class Piece(NamedTuple):
@@ -55,6 +52,7 @@ class Source(ABC):
         self.file, self.options = file, options
         self.names: list[str] = []
         self.types: dict[str, pa.DataType] = {}  # of the columns that were not stored as text
+        self.folder_columns: list[str] = []  # the last of `names`, which partition folders gave
         self.notes: list[str] = []
 
     def all_names(self) -> list[str]:
