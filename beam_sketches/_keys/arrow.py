@@ -1,24 +1,22 @@
 """Hashes Arrow arrays from their buffers, to the same words as canonical.py gives for their values."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import DTypeLike
 
 from .._kernels.dispatch import Words
 from .._kernels.objects import BYTES, FLOAT, INT64, STR, UINT64
 from . import canonical
 from .batches import Columns, as_list
+from .payloads import PayloadHasher
 
-if TYPE_CHECKING:
-    from .hasher import Hasher
-
-_Reader = Callable[["Hasher", Any], Words]
+_Reader = Callable[[PayloadHasher, pa.Array], Words]
 
 
-def hash_array(hasher: "Hasher", array: Any) -> Words:
+def hash_array(hasher: PayloadHasher, array: pa.Array) -> Words:
     kind = array.type
     read = next((read for test, read in _READERS if test(kind)), None)
     if read is None:
@@ -33,22 +31,22 @@ def hash_array(hasher: "Hasher", array: Any) -> Words:
     return hashes
 
 
-def _buffer(array: Any, dtype: Any, per_row: int = 1, extra: int = 0) -> np.ndarray:
+def _buffer(array: pa.Array, dtype: DTypeLike, per_row: int = 1, extra: int = 0) -> np.ndarray:
     """The array's own stretch of its values or offsets. What lies under a null is arbitrary."""
     size = np.dtype(dtype).itemsize * per_row
     values = np.frombuffer(array.buffers()[1], dtype, len(array) * per_row + extra, array.offset * size)
     return values if values.flags.aligned else values.copy()
 
 
-def _signed(array: Any) -> np.ndarray:
+def _signed(array: pa.Array) -> np.ndarray:
     return _buffer(array, f"i{array.type.byte_width}").astype(np.int64, copy=False)
 
 
-def _of_unsigned(hasher: "Hasher", array: Any) -> Words:
+def _of_unsigned(hasher: PayloadHasher, array: pa.Array) -> Words:
     return _of_naturals(hasher, _buffer(array, f"u{array.type.byte_width}").astype(np.uint64, copy=False))
 
 
-def _of_naturals(hasher: "Hasher", values: Words) -> Words:
+def _of_naturals(hasher: PayloadHasher, values: Words) -> Words:
     hashes = hasher.integers(values, INT64)
     large = np.flatnonzero(values.view(np.int64) < 0)
     hashes[large] = hasher.integers(values[large], UINT64)
@@ -56,7 +54,7 @@ def _of_naturals(hasher: "Hasher", values: Words) -> Words:
 
 
 @np.errstate(invalid="ignore")  # signalling NaNs
-def _of_floats(hasher: "Hasher", array: Any) -> Words:
+def _of_floats(hasher: PayloadHasher, array: pa.Array) -> Words:
     values = _buffer(array, f"f{array.type.byte_width}").astype(np.float64)
     values[np.isnan(values)] = np.frombuffer(canonical.NAN)[0]
     hashes = hasher.rows(values, FLOAT)
@@ -70,7 +68,7 @@ def _of_floats(hasher: "Hasher", array: Any) -> Words:
     return hashes
 
 
-def _of_decimals(hasher: "Hasher", array: Any) -> Words:
+def _of_decimals(hasher: PayloadHasher, array: pa.Array) -> Words:
     width = array.type.byte_width
     words = (_signed(array) if width <= 8 else _buffer(array, np.int64, width // 8)).reshape(len(array), -1)
     digits, exponents = words[:, 0].copy(), np.full(len(array), -array.type.scale, np.int64)
@@ -95,50 +93,50 @@ def _of_decimals(hasher: "Hasher", array: Any) -> Words:
     return hashes
 
 
-def _of_spans(tag: int, offset_type: Any) -> _Reader:
-    def read(hasher: "Hasher", array: Any) -> Words:
+def _of_spans(tag: int, offset_type: DTypeLike) -> _Reader:
+    def read(hasher: PayloadHasher, array: pa.Array) -> Words:
         data = np.frombuffer(array.buffers()[2] or b"", np.uint8)
         return hasher.spans(data, _buffer(array, offset_type, extra=1), tag)
 
     return read
 
 
-def _of_fixed_bytes(hasher: "Hasher", array: Any, tag: int = BYTES) -> Words:
+def _of_fixed_bytes(hasher: PayloadHasher, array: pa.Array, tag: int = BYTES) -> Words:
     width = array.type.byte_width
     if not width:
         return np.repeat(hasher([b""]), len(array))
     return hasher.rows(_buffer(array, np.uint8, width).reshape(-1, width), tag)
 
 
-def _of_timestamps(hasher: "Hasher", array: Any) -> Words:
+def _of_timestamps(hasher: PayloadHasher, array: pa.Array) -> Words:
     per_second = canonical.PER_SECOND[array.type.unit]
     seconds, rest = np.divmod(_signed(array), per_second)
     tag = canonical.DATETIME if array.type.tz is None else canonical.INSTANT
     return hasher.rows(np.stack([seconds, rest * (10**9 // per_second)], axis=1), tag)
 
 
-def _of_times(hasher: "Hasher", array: Any) -> Words:
+def _of_times(hasher: PayloadHasher, array: pa.Array) -> Words:
     return hasher.rows(_signed(array) * (10**9 // canonical.PER_SECOND[array.type.unit]), canonical.TIME)
 
 
-def _of_dates(hasher: "Hasher", array: Any) -> Words:
+def _of_dates(hasher: PayloadHasher, array: pa.Array) -> Words:
     return hasher.rows(_signed(array) // (86_400_000 if array.type == pa.date64() else 1), canonical.DATE)
 
 
-def _of_dictionary(hasher: "Hasher", array: Any) -> Words:
+def _of_dictionary(hasher: PayloadHasher, array: pa.Array) -> Words:
     if len(array.dictionary) > len(array):
         return hasher(array.dictionary.take(array.indices))
     codes = array.indices.fill_null(0) if array.indices.null_count else array.indices
     return hasher(array.dictionary).take(codes.to_numpy())
 
 
-def _of_lists(hasher: "Hasher", array: Any) -> Words:
+def _of_lists(hasher: PayloadHasher, array: pa.Array) -> Words:
     offsets = np.zeros(len(array) + 1, np.int64)
     np.cumsum(pc.list_value_length(array).fill_null(0).to_numpy(), out=offsets[1:])
     return hasher.tuples(hasher.members(array.flatten()), offsets)
 
 
-def _of_maps(hasher: "Hasher", array: Any) -> Words:
+def _of_maps(hasher: PayloadHasher, array: pa.Array) -> Words:
     offsets = _buffer(array, np.int32, extra=1)
     names, values = array.values[offsets[0] : offsets[-1]].flatten()
     sums = np.zeros(len(names) + 1, np.uint64)
@@ -146,11 +144,11 @@ def _of_maps(hasher: "Hasher", array: Any) -> Words:
     return hasher.dicts(np.diff(sums[offsets - offsets[0]]))
 
 
-def _of_structs(hasher: "Hasher", array: Any) -> Words:
+def _of_structs(hasher: PayloadHasher, array: pa.Array) -> Words:
     return hasher(Columns(array.flatten(), [field.name for field in array.type], len(array)))
 
 
-def _of_extension(hasher: "Hasher", array: Any) -> Words:
+def _of_extension(hasher: PayloadHasher, array: pa.Array) -> Words:
     name = array.type.extension_name
     if name == "arrow.uuid":
         return _of_fixed_bytes(hasher, array.storage, canonical.UUID_TAG)
@@ -159,11 +157,11 @@ def _of_extension(hasher: "Hasher", array: Any) -> Words:
     return hasher(as_list(array))
 
 
-def _cast_to(kind: Any) -> _Reader:
+def _cast_to(kind: pa.DataType) -> _Reader:
     return lambda hasher, array: hasher(array.cast(kind))
 
 
-_READERS: list[tuple[Callable[[Any], bool], _Reader]] = [
+_READERS: list[tuple[Callable[[pa.DataType], bool], _Reader]] = [
     (pa.types.is_signed_integer, lambda hasher, array: hasher.integers(_signed(array), INT64)),
     (pa.types.is_string, _of_spans(STR, np.int32)),
     (pa.types.is_large_string, _of_spans(STR, np.int64)),

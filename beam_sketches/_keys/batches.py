@@ -121,7 +121,7 @@ def as_list(batch: Batch) -> list[Any]:
     return [_with_dicts(value, batch.type) for value in values] if "map<" in str(batch.type) else values
 
 
-def _with_dicts(value: Any, kind: Any) -> Any:
+def _with_dicts(value: Any, kind: pa.DataType) -> Any:
     """Arrow gives a map as a list of pairs, and only newer versions can be told not to."""
     if value is None or "map<" not in str(kind):
         return value

@@ -156,7 +156,7 @@ def _of_datetime64(value: np.datetime64) -> Form:
     return (DATE, _WORD.pack(ticks)) if unit == "D" else _of_ticks(ticks, unit, False)
 
 
-def _of_arrow_scalar(value: Any) -> Form:
+def _of_arrow_scalar(value: pa.Scalar) -> Form:
     # as_py() would lose nanoseconds, and turn a map into a list.
     if not value.is_valid:
         return _NULL

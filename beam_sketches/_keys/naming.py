@@ -16,6 +16,7 @@ from .._kernels.objects import DICT, INT64, TUPLE, UINT64
 from .batches import Batch, as_list, take
 from .canonical import normalise, restore
 from .hasher import hasher_for, identify_one
+from .values import Key
 
 MAX_KEY_BYTES = 4096
 _HEAD = struct.Struct("<BH")
@@ -49,7 +50,7 @@ def labels_of(batch: Batch, ids: Words, key_bytes: int) -> Words:
     return words.view(np.uint64)[position, :, 0]
 
 
-def label_of(key: Any, key_bytes: int) -> bytes:
+def label_of(key: Key, key_bytes: int) -> bytes:
     """The label words of one key."""
     label = _label(key, key_bytes)
     return b"".join([label[start : start + 7] + b"\0" for start in range(0, len(label), 7)])
@@ -78,7 +79,7 @@ def _key_in(label: bytes, key_id: KeyId) -> Any:
     return key_id
 
 
-def _label(key: Any, key_bytes: int) -> bytes:
+def _label(key: Key, key_bytes: int) -> bytes:
     tag, payload = serialise(key)
     if tag in (INT64, UINT64):
         return bytes([tag]).ljust(7 * label_words(key_bytes), b"\0")
@@ -87,7 +88,7 @@ def _label(key: Any, key_bytes: int) -> bytes:
     return (_HEAD.pack(tag, len(payload)) + payload).ljust(7 * label_words(key_bytes), b"\0")
 
 
-def serialise(key: Any) -> tuple[int, bytes]:
+def serialise(key: Key) -> tuple[int, bytes]:
     tag, payload = normalise(key)
     if tag == TUPLE:
         return tag, b"".join(map(framed, payload))
@@ -96,13 +97,13 @@ def serialise(key: Any) -> tuple[int, bytes]:
     return tag, payload
 
 
-def framed(key: Any) -> bytes:
+def framed(key: Key) -> bytes:
     tag, payload = serialise(key)
     # The length of an overlong member does not matter: the whole key is about to be refused.
     return _HEAD.pack(tag, min(len(payload), 0xFFFF)) + payload
 
 
-def parse_framed(data: bytes, start: int) -> tuple[Any, int]:
+def parse_framed(data: bytes, start: int) -> tuple[Key, int]:
     tag, length = _HEAD.unpack_from(data, start)
     start += _HEAD.size
     end = start + length

@@ -57,5 +57,5 @@ def mass_of(weights: np.ndarray) -> int:
     return (int((sizes >> 30).sum()) << 30) + int((sizes & (2**30 - 1)).sum())
 
 
-def _is_number(kind: Any) -> bool:
+def _is_number(kind: pa.DataType) -> bool:
     return pa.types.is_integer(kind) or pa.types.is_floating(kind)
