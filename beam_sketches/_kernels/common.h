@@ -8,6 +8,15 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* From Python 3.12 on, the headers' versions of these take no reference, whatever Py_LIMITED_API says.
+   Python 3.11 still counts references to None, and aborts when they run out. */
+#undef Py_RETURN_NONE
+#undef Py_RETURN_TRUE
+#undef Py_RETURN_FALSE
+#define Py_RETURN_NONE return Py_NewRef(Py_None)
+#define Py_RETURN_TRUE return Py_NewRef(Py_True)
+#define Py_RETURN_FALSE return Py_NewRef(Py_False)
+
 #if !defined(__SIZEOF_INT128__) || __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
 #error "the kernels need GCC or Clang on a 64-bit little-endian machine"
 #endif
