@@ -20,6 +20,18 @@ class Estimate(NamedTuple):
     def __float__(self) -> float:
         return float(self.value)
 
+    def __int__(self) -> int:
+        return int(self.value)
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(self.value, digits)
+
+    def __format__(self, spec: str) -> str:
+        """A spec formats the value. Without one, the whole record is shown."""
+        if not spec:
+            return str(self)
+        return format(round(self.value) if spec[-1] in "bdoxX" else self.value, spec)
+
 
 class KeyCount(NamedTuple):
     """A key and its net count."""
