@@ -1,7 +1,7 @@
 /* Hashes keys that are Python objects. Twins and contracts: objects.py. */
 #include "murmur.h"
 
-enum { HASHED, INT64, UINT64, STR, BYTES, NONE, FLOAT, TUPLE, DICT, TAGS = 16 };
+enum { HASHED, INT64, UINT64, STR, BYTES, NONE, FLOAT, TUPLE, DICT, TAGS = 17 };
 enum { ID, COUPON, KIND };
 #define MAX_DEPTH 64
 
@@ -126,7 +126,7 @@ static int read_scheme(PyObject *pair, Scheme *scheme) {
     Size length;
     if (!words || !(scheme->normalise = PyTuple_GetItem(pair, 1)) || PyBytes_AsStringAndSize(words, &bytes, &length) < 0)
         return 0;
-    if (length != (TAGS + 3) * 8) return PyErr_SetString(PyExc_ValueError, "a scheme holds 19 words"), 0;
+    if (length != (TAGS + 3) * 8) return PyErr_SetString(PyExc_ValueError, "a scheme holds 20 words"), 0;
     memcpy(scheme, bytes, length);
     return 1;
 }

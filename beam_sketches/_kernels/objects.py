@@ -11,7 +11,7 @@ from .mixing import GOLDEN, MASK, mix_one
 
 # A key's tag tells its type. The numbers are part of the stored format.
 HASHED, INT64, UINT64, STR, BYTES, NONE, FLOAT, TUPLE, DICT = range(9)
-TAGS = 16
+TAGS = 17
 # What to make of a key: its id, its coupon, or its kind (INT64, UINT64, or HASHED for anything else).
 ID, COUPON, KIND = range(3)
 MAX_DEPTH = 64

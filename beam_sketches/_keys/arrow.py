@@ -108,10 +108,13 @@ def _of_fixed_bytes(hasher: PayloadHasher, array: pa.Array, tag: int = BYTES) ->
     return hasher.rows(_buffer(array, np.uint8, width).reshape(-1, width), tag)
 
 
-def _of_timestamps(hasher: PayloadHasher, array: pa.Array) -> Words:
+def _of_ticks(hasher: PayloadHasher, array: pa.Array) -> Words:
     per_second = canonical.PER_SECOND[array.type.unit]
     seconds, rest = np.divmod(_signed(array), per_second)
-    tag = canonical.DATETIME if array.type.tz is None else canonical.INSTANT
+    if pa.types.is_duration(array.type):
+        tag = canonical.DURATION
+    else:
+        tag = canonical.DATETIME if array.type.tz is None else canonical.INSTANT
     return hasher.rows(np.stack([seconds, rest * (10**9 // per_second)], axis=1), tag)
 
 
@@ -168,7 +171,8 @@ _READERS: list[tuple[Callable[[pa.DataType], bool], _Reader]] = [
     (pa.types.is_dictionary, _of_dictionary),
     (pa.types.is_unsigned_integer, _of_unsigned),
     (pa.types.is_floating, _of_floats),
-    (pa.types.is_timestamp, _of_timestamps),
+    (pa.types.is_timestamp, _of_ticks),
+    (pa.types.is_duration, _of_ticks),
     (pa.types.is_date, _of_dates),
     (pa.types.is_time, _of_times),
     (pa.types.is_decimal, _of_decimals),

@@ -166,9 +166,9 @@ def _of_numpy(array: np.ndarray) -> Batch:
     kind = array.dtype.kind
     if kind in "OSUT" or array.dtype == np.longdouble:
         return array.tolist()
-    if kind not in "biufM":
+    if kind not in "biufMm":
         raise unsupported(array.dtype)
     mask = np.ma.getmaskarray(array) if isinstance(array, np.ma.MaskedArray) else None
-    native = f"M8[{arrow_unit(array.dtype)}]" if kind == "M" else array.dtype.newbyteorder("=")
+    native = f"{kind}8[{arrow_unit(array.dtype)}]" if kind in "Mm" else array.dtype.newbyteorder("=")
     values = np.ascontiguousarray(array, native)
-    return pa.array(values, mask=mask if kind != "M" or mask is None else mask | np.isnat(values))
+    return pa.array(values, mask=mask if kind not in "Mm" or mask is None else mask | np.isnat(values))

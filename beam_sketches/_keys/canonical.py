@@ -1,6 +1,8 @@
 """The one form of each Python value: a tag for its type, and a payload. Equal values share it."""
 
+import dataclasses
 import datetime as dt
+import enum
 import math
 import struct
 import sys
@@ -13,8 +15,9 @@ import numpy as np
 import pyarrow as pa
 
 from .._kernels.objects import BYTES, DICT, FLOAT, INT64, NONE, STR, TUPLE, UINT64
+from .structured import plain_dataclass, plain_enum, plain_message
 
-DECIMAL, DATE, TIME, AWARE_TIME, DATETIME, INSTANT, UUID_TAG = range(9, 16)
+DECIMAL, DATE, TIME, AWARE_TIME, DATETIME, INSTANT, UUID_TAG, DURATION = range(9, 17)
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 NAN = struct.pack("<Q", 0x7FF8 << 48)
 
@@ -32,13 +35,19 @@ def normalise(key: Any) -> Form:
         form_of = _BY_TYPE.get(kind) or _BY_NAME.get((kind.__module__.partition(".")[0], kind.__name__))
         if form_of:
             return form_of(key)
+    # These come last, so that an enum or a dataclass which is also a number, a str or a tuple counts as that.
+    if isinstance(key, enum.Enum):
+        return TUPLE, plain_enum(key)
+    if dataclasses.is_dataclass(key) and not isinstance(key, type):
+        return TUPLE, plain_dataclass(key)
     raise unsupported(f"{type(key).__module__}.{type(key).__qualname__}".removeprefix("builtins."))
 
 
 def unsupported(type_name: object) -> TypeError:
     return TypeError(
         f"a value of type {type_name} cannot be a key. Use key= to turn it into None, a number, str, bytes, "
-        "date, time, datetime, UUID, or a tuple, list or dict of these (or input_batched=True, if it is a batch)"
+        "date, time, duration, UUID or enum, or a tuple, list, dict, dataclass or protobuf of these "
+        "(or input_batched=True, if it is a batch)"
     )
 
 
@@ -60,6 +69,11 @@ def restore(tag: int, payload: bytes) -> Any:
         if nanos % 1000:
             return pa.scalar(seconds * 10**9 + nanos, pa.timestamp("ns", zone and "UTC"))
         return _EPOCH.replace(tzinfo=zone) + dt.timedelta(seconds=seconds, microseconds=nanos // 1000)
+    if tag == DURATION:
+        seconds, nanos = _TWO_WORDS.unpack(payload)
+        if nanos % 1000:
+            return pa.scalar(seconds * 10**9 + nanos, pa.duration("ns"))
+        return dt.timedelta(seconds=seconds, microseconds=nanos // 1000)
     if tag in (TIME, AWARE_TIME):
         days, micros = divmod(_WORD.unpack(payload)[0] // 1000, 86_400 * 10**6)
         if tag == TIME:
@@ -132,28 +146,35 @@ def _of_time(value: dt.time) -> Form:
 
 def _of_datetime(value: dt.datetime) -> Form:
     nanos = (value.toordinal() - _EPOCH.toordinal()) * 86_400 * 10**9 + _nanos_of_day(value)
-    return _of_ticks(nanos, "ns", value.utcoffset() is not None)
+    return _of_ticks(nanos, "ns", DATETIME if value.utcoffset() is None else INSTANT)
 
 
-def _of_ticks(ticks: int, unit: str, aware: bool) -> Form:
+def _of_timedelta(value: dt.timedelta) -> Form:
+    micros = (value.days * 86_400 + value.seconds) * 10**6 + value.microseconds
+    return _of_ticks(micros * 1000 + getattr(value, "nanoseconds", 0), "ns", DURATION)
+
+
+def _of_ticks(ticks: int, unit: str, tag: int) -> Form:
     seconds, rest = divmod(ticks, PER_SECOND[unit])
-    return INSTANT if aware else DATETIME, _TWO_WORDS.pack(seconds, rest * (10**9 // PER_SECOND[unit]))
+    return tag, _TWO_WORDS.pack(seconds, rest * (10**9 // PER_SECOND[unit]))
 
 
 def arrow_unit(dtype: np.dtype) -> str:
-    """The unit that holds a datetime64 without loss: one of Arrow's, or "D" for a date."""
+    """The unit that holds a datetime64 or timedelta64 without loss: one of Arrow's, or "D" for a date."""
     unit = np.datetime_data(dtype)[0]
-    if unit in ("ps", "fs", "as"):
+    if unit in ("ps", "fs", "as") or (dtype.kind == "m" and unit in ("Y", "M", "generic")):
         raise unsupported(dtype)
-    return unit if unit in PER_SECOND else "s" if unit in ("h", "m") else "D"
+    return unit if unit in PER_SECOND else "s" if unit in ("h", "m") or dtype.kind == "m" else "D"
 
 
-def _of_datetime64(value: np.datetime64) -> Form:
+def _of_numpy_time(value: np.datetime64 | np.timedelta64) -> Form:
     if np.isnat(value):
         return _NULL
     unit = arrow_unit(value.dtype)
-    ticks = int(value.astype(f"M8[{unit}]").astype(np.int64))
-    return (DATE, _WORD.pack(ticks)) if unit == "D" else _of_ticks(ticks, unit, False)
+    ticks = int(value.astype(f"{value.dtype.kind}8[{unit}]").astype(np.int64))
+    if unit == "D":
+        return DATE, _WORD.pack(ticks)
+    return _of_ticks(ticks, unit, DATETIME if value.dtype.kind == "M" else DURATION)
 
 
 def _of_arrow_scalar(value: pa.Scalar) -> Form:
@@ -162,7 +183,9 @@ def _of_arrow_scalar(value: pa.Scalar) -> Form:
         return _NULL
     kind = value.type
     if pa.types.is_timestamp(kind):
-        return _of_ticks(value.value, kind.unit, kind.tz is not None)
+        return _of_ticks(value.value, kind.unit, DATETIME if kind.tz is None else INSTANT)
+    if pa.types.is_duration(kind):
+        return _of_ticks(value.value, kind.unit, DURATION)
     if pa.types.is_time(kind):
         return TIME, _WORD.pack(value.value * (10**9 // PER_SECOND[kind.unit]))
     if pa.types.is_map(kind):
@@ -172,10 +195,6 @@ def _of_arrow_scalar(value: pa.Scalar) -> Form:
     if isinstance(value, pa.ListScalar):
         return TUPLE, tuple(value.values)
     return normalise(value.as_py())
-
-
-def _refuse(value: Any) -> Form:
-    raise unsupported(type(value).__name__)
 
 
 _BY_TYPE: dict[type, Callable[[Any], Form]] = {
@@ -191,17 +210,27 @@ _BY_TYPE: dict[type, Callable[[Any], Form]] = {
     dt.date: lambda value: (DATE, _WORD.pack(value.toordinal() - _EPOCH.toordinal())),
     dt.time: _of_time,
     UUID: lambda value: (UUID_TAG, value.bytes),
-    np.timedelta64: _refuse,  # NumPy counts it among the integers
+    dt.timedelta: _of_timedelta,
     **dict.fromkeys([np.integer, np.bool_], lambda value: _of_int(int(value))),
     np.longdouble: _of_long_double,
     np.floating: lambda value: _of_float(float(value)),
-    np.datetime64: _of_datetime64,
+    **dict.fromkeys([np.datetime64, np.timedelta64], _of_numpy_time),
     pa.Scalar: _of_arrow_scalar,
 }
 
-# By name, so that neither package is imported. A shuffle turns a Row into a NamedTuple: they must be one key.
+# By name, so that these packages are not imported. A shuffle turns a Row into a NamedTuple: they must be one key.
 _BY_NAME: dict[tuple[str, str], Callable[[Any], Form]] = {
     ("apache_beam", "Row"): lambda value: (TUPLE, tuple(value)),
+    # Older releases of Beam have no nanoseconds, and newer ones refuse to cut them off.
+    ("apache_beam", "Timestamp"): lambda value: _of_ticks(
+        value.nanos if hasattr(value, "nanos") else value.micros * 1000, "ns", INSTANT
+    ),
+    ("apache_beam", "Duration"): lambda value: _of_ticks(value.micros, "us", DURATION),
+    ("google", "Message"): lambda value: (TUPLE, plain_message(value)),
+    ("proto", "Message"): lambda value: (
+        TUPLE,
+        plain_message(type(value).pb(value)),
+    ),  # Google Cloud's wrapper
     ("pandas", "NAType"): lambda _: _NULL,
     ("pandas", "NaTType"): lambda _: _NULL,
 }

@@ -1,5 +1,6 @@
 """One value is one key, wherever it comes from."""
 
+import dataclasses
 import datetime as dt
 import enum
 import math
@@ -18,6 +19,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pytest
+from apache_beam.utils.timestamp import Duration, Timestamp
+from google.protobuf import empty_pb2, struct_pb2, wrappers_pb2
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -35,6 +38,39 @@ class Point(NamedTuple):
 
 class Colour(enum.StrEnum):
     RED = "red"
+
+
+class Status(enum.Enum):
+    OPEN = 1
+    AJAR = 1
+    SHUT = 2
+
+
+class Right(enum.Flag):
+    READ = 1
+    WRITE = 2
+
+
+@dataclasses.dataclass
+class Visit:
+    user: object
+    note: str = dataclasses.field(default="", compare=False)
+
+
+@dataclasses.dataclass(slots=True)
+class Purchase:
+    user: object
+
+
+@dataclasses.dataclass
+class Tagged(dict):
+    tag: str = ""
+
+
+def message(**fields):
+    made = struct_pb2.Struct()
+    made.update(fields)
+    return made
 
 
 NOON = dt.datetime(2024, 3, 1, 12, 0, 0, 250_000)
@@ -73,7 +109,7 @@ KEYS = [
     [b""],
     [None, pd.NA, pd.NaT, np.datetime64("NaT"), pa.scalar(None, pa.int8())],
     [(), []],
-    [{}],
+    [{}, Tagged()],
     [(None,)],
     [("a", "bc")],
     [("ab", "c")],
@@ -88,6 +124,29 @@ KEYS = [
     [NOON, pd.Timestamp(NOON), np.datetime64(NOON, "ms"), np.datetime64(NOON, "ns")],
     [pd.Timestamp(NOON) + pd.Timedelta(1), np.datetime64(NOON, "ns") + 1],
     [INSTANT, INSTANT.astimezone(ZoneInfo("Asia/Kathmandu")), pd.Timestamp(INSTANT).tz_convert("US/Eastern")],
+    [dt.datetime(1969, 12, 31, 23, 59, 58, 500_000, dt.UTC), Timestamp(-1.5)],
+    [dt.timedelta(seconds=-1.5), Duration(-1.5), np.timedelta64(-1500, "ms"), pd.Timedelta("-1.5s")],
+    [pd.Timedelta(-1), np.timedelta64(-1, "ns"), pa.scalar(-1, pa.duration("ns"))],
+    [dt.timedelta(0)],
+    [dt.timedelta(14), np.timedelta64(2, "W")],
+    [Status.OPEN, Status.AJAR],
+    [Status.SHUT],
+    ["OPEN"],
+    [Right.READ],
+    [Right.READ | Right.WRITE, Right(3)],
+    [Right(0)],
+    [Visit(1), Visit(1.0, "not compared")],
+    [Visit(Status.OPEN)],
+    [Purchase(1)],
+    [{"user": 1}],
+    [wrappers_pb2.Int64Value(value=1)],
+    [wrappers_pb2.Int32Value(value=1)],
+    [message(a=[1], b="x"), message(b="x", a=[1])],
+    [message(a=[1, 1], b="x")],
+    [empty_pb2.Empty()],
+    # A field that the schema lacks, and one inside a group.
+    [empty_pb2.Empty.FromString(b"\x08\x01")],
+    [empty_pb2.Empty.FromString(b"\x0b\x08\x01\x0c")],
     [dt.time(12)],
     [dt.time(12, tzinfo=dt.UTC), dt.time(13, tzinfo=dt.timezone(dt.timedelta(hours=1)))],
     [dt.time(0, tzinfo=dt.timezone(dt.timedelta(hours=5)))],
@@ -101,6 +160,13 @@ def test_equal_values_are_one_key_and_others_are_not(mode):
     words = [set(hasher_for(9001, mode)(equal).tolist()) for equal in KEYS]
     assert [equal for equal, found in zip(KEYS, words, strict=True) if len(found) > 1] == []
     assert not any(a & b for a, b in combinations(words, 2))
+
+
+@pytest.mark.skipif(not hasattr(Timestamp, "nanos"), reason="this Beam has no nanoseconds")
+def test_beams_timestamp_keeps_its_nanoseconds():
+    assert identify_one(Timestamp(5, 7, precision=9), 1) == identify_one(
+        pd.Timestamp(5 * 10**9 + 7, tz="UTC"), 1
+    )
 
 
 def test_only_a_distinct_sketch_confuses_an_integer_with_its_eight_bytes():
@@ -219,6 +285,9 @@ def test_arrow_encodings_agree():
         (np.array(["2024-03-01", "NaT"], "M8[D]"), [dt.date(2024, 3, 1), None]),
         (np.array([NOON, "NaT"], "M8[ns]"), [NOON, None]),
         (np.array(["2024-03-01T12:00"], "M8[m]"), [NOON.replace(microsecond=0)]),
+        (np.array([-1, "NaT"], "m8[D]"), [dt.timedelta(-1), None]),
+        (pd.Series([dt.timedelta(microseconds=-7), None]), [dt.timedelta(microseconds=-7), None]),
+        (pa.array([-1500, None], pa.duration("ms")), [dt.timedelta(seconds=-1.5), None]),
         (np.ma.array([1, 2], mask=[True, False]), [None, 2]),
         (np.arange(4).reshape(2, 2), [(0, 1), (2, 3)]),
         (np.array([(1, "a")], [("x", "i4"), ("y", "U1")]), [Point(1, "a")]),
@@ -250,11 +319,11 @@ def test_numpy_and_pandas_agree_with_python(batch, values):
         ([{1}], "set"),
         ([(1, [Fraction(1, 2)])], "fractions.Fraction"),
         ([1j], "complex"),
-        ([dt.timedelta(1)], "datetime.timedelta"),
-        ([np.timedelta64(1, "s")], "timedelta64"),
+        ([np.timedelta64(1, "M")], "timedelta64"),
+        ([Visit], "type"),
         ([np.arange(2)], "numpy.ndarray"),
-        (np.array([1], "m8[s]"), "timedelta64"),
-        (pa.array([1], pa.duration("s")), "duration"),
+        (np.array([1], "m8[Y]"), "timedelta64"),
+        (pa.array([(1, 2, 3)], pa.month_day_nano_interval()), "interval"),
         (pd.Series(pd.period_range("2024", periods=2, freq="D")), "period"),
     ],
 )
@@ -277,7 +346,7 @@ def test_nesting_is_limited():
 
 @pytest.mark.parametrize("equal", KEYS, ids=lambda equal: repr(equal[0])[:30])
 def test_a_sketch_gives_back_the_key_or_an_id_that_matches_it(equal):
-    carrying, bare = RecoverySketch(5, key_bytes=200), RecoverySketch(5)
+    carrying, bare = RecoverySketch(5, key_bytes=400), RecoverySketch(5)
     for sketch in (carrying, bare):
         sketch.update(equal)
         sketch.add(equal[-1])
