@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -83,6 +84,37 @@ def test_the_wheel_passes_the_check_that_cibuildwheel_gives_it(clone, tmp_path):
     call("sh", "-c", settings["test-command"], cwd=tmp_path, PATH=path)
 
 
+def pythons():
+    """The interpreters on the PATH and under pyenv, by minor version."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    folders = [*map(Path, os.get_exec_path()), *pyenv.glob("versions/*/bin")]
+    return {
+        int(path.suffix[1:]): path
+        for folder in folders
+        for path in folder.glob("python3.1[0-9]")
+        if subprocess.run([path, "-c", "import venv"], capture_output=True).returncode == 0
+    }
+
+
+def test_a_wheel_built_on_the_newest_python_runs_on_the_oldest(clone, tmp_path):
+    """Python 3.11 counts references to None, and the headers of later versions assume that nothing does."""
+    found = pythons()
+    if 11 not in found or max(found) == 11:
+        pytest.skip("needs Python 3.11 and a later one")
+    call(found[max(found)], "-m", "venv", "newest", cwd=tmp_path)
+    call("newest/bin/pip", "wheel", "--no-deps", "--no-cache-dir", *clone.glob("dist/*.tar.gz"), cwd=tmp_path)
+    call(found[11], "-m", "venv", "env", cwd=tmp_path)
+    call("env/bin/pip", "install", "--no-compile", "--no-deps", *tmp_path.glob("*abi3*.whl"), cwd=tmp_path)
+    call("env/bin/pip", "install", "--no-compile", "numpy", "pyarrow", "mmh3", "zstandard", cwd=tmp_path)
+    many_calls = (
+        "from beam_sketches import DistinctSketch\n"
+        "sketch = DistinctSketch()\n"
+        "for key in range(200_000): sketch.update([key % 50])\n"
+        "print(sketch.estimate().value)"
+    )
+    assert call("env/bin/python", "-W", "error", "-c", many_calls, cwd=tmp_path).stdout == "50\n"
+
+
 def test_install_without_a_compiler(clone, tmp_path):
     sdist = next((clone / "dist").glob("*.tar.gz"))
     install(tmp_path, "--no-cache-dir", sdist, CC="/no/such/compiler")
@@ -94,5 +126,12 @@ def test_the_lower_bounds_pass_the_main_tests(clone, tmp_path):
     oldest = [re.sub(">=", "==", requirement) for requirement in required]
     install(tmp_path, "--editable", f"{clone}[test]", *oldest)
     assert WARNING not in profile(tmp_path)
-    suites = ["tests/golden", "tests/keys", "tests/transforms", "tests/io", "tests/sketches/test_laws.py"]
+    suites = [
+        "tests/golden",
+        "tests/keys",
+        "tests/transforms",
+        "tests/io",
+        "tests/tables",
+        "tests/sketches/test_laws.py",
+    ]
     call(tmp_path / "env/bin/python", "-m", "pytest", "-q", "--numprocesses=2", *suites, cwd=clone)
