@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from .._kernels.counters import scatter_signed, signed_places
 from .._kernels.dispatch import Words
-from .._keys import identify_one
+from .._keys import Key, identify_one
 from ..results import Estimate, exactly
 from ._core import Block, Integers, SizedByError
 from ._estimators import ROWS, count_margin, product_bounds, worst_deviations
@@ -35,7 +35,7 @@ class CountSketch(SizedByError, LinearSketch, kind=3):
             return self._remember("second moment", self._estimated_second_moment)
         return exactly(sum(count * count for count in counts_of(table).tolist()))
 
-    def inner_product(self, other: "CountSketch") -> Estimate:
+    def inner_product(self, other: Self) -> Estimate:
         """The sum over keys of the two net counts multiplied, which is the size of a join.
 
         The error is relative to the geometric mean of the two F_2, so a small join of large tables has wide bounds.
@@ -55,7 +55,7 @@ class CountSketch(SizedByError, LinearSketch, kind=3):
         margin = min(deviations * math.sqrt((most + min(value * value, most)) / a.shape[1]), limit)
         return self._around(value, margin, margin)
 
-    def count(self, key: Any) -> Estimate:
+    def count(self, key: Key) -> Estimate:
         """The net count of one key. The error is a share of the square root of F_2."""
         ids = np.array([identify_one(key, self.seed)], np.uint64)
         table = self._table()

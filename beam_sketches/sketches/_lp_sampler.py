@@ -14,7 +14,7 @@ from .._kernels.dispatch import Words
 from .._kernels.levels import LEVEL_STREAM
 from .._kernels.mixing import draw, mix_one
 from ..results import KeyCount
-from ._levels import LevelSketch, Shape
+from ._levels import CounterReading, LevelSketch, Reading, Shape, reading_of
 from ._recovery import checked_key_bytes
 
 # Which key would have won bears a little on failure, so failure is kept far rarer than the confidence asks.
@@ -68,29 +68,34 @@ class LpSampler(LevelSketch, kind=11):
 
         Without replacement the list is shorter than `size` only when it holds every key.
         """
-        records = self._sample_records()
-        return None if records is None else self._spelt(records)
+        positions = drawn_positions(self)
+        return None if positions is None else self._spelt(positions)
 
     def _sample_records(self) -> Words | None:
-        ids, counts = self._known()
-        rates = np.abs(counts).astype(np.float64) ** self.p
-        times = _exponential((draw(ids, LEVEL_STREAM) + 0.5) / 2.0**64) / rates
-        winners = np.lexsort([ids, times])[: self.size]
-        last = times[winners[-1]] if len(winners) == self.size else math.inf
-        if self.replace and len(winners):
-            draws, last = _with_replacement(ids[winners], times[winners], rates[winners], self.size)
-            winners = winners[draws]
-        return self._records(winners) if last <= self._horizon() else None
+        positions = drawn_positions(self)
+        return None if positions is None else self._reading().records(positions)
 
-    def _horizon(self) -> float:
-        """The earliest that a key which was not found could arrive."""
-        if self._table() is not None:
-            return math.inf
-        ceilings = self._decoded().ceilings
-        crowded = ceilings > 0
-        return (_exponential(self._shape().floors[crowded]) / ceilings[crowded] ** self.p).min(
-            initial=math.inf
-        )
+
+def drawn_positions(sampler: LpSampler) -> np.ndarray | None:
+    """Where the sample is among the known keys of the sampler's reading, or None if it failed."""
+    reading, size = reading_of(sampler), sampler.size
+    ids, rates = reading.ids, np.abs(reading.counts).astype(np.float64) ** sampler.p
+    times = _exponential((draw(ids, LEVEL_STREAM) + 0.5) / 2.0**64) / rates
+    winners = np.lexsort([ids, times])[:size]
+    last = times[winners[-1]] if len(winners) == size else math.inf
+    if sampler.replace and len(winners):
+        draws, last = _with_replacement(ids[winners], times[winners], rates[winners], size)
+        winners = winners[draws]
+    return winners if last <= _horizon(reading, sampler.p) else None
+
+
+def _horizon(reading: Reading, p: float) -> float:
+    """The earliest that a key which was not found could arrive."""
+    if not isinstance(reading, CounterReading):
+        return math.inf
+    ceilings = reading.decoded.ceilings
+    crowded = ceilings > 0
+    return (_exponential(reading.shape.floors[crowded]) / ceilings[crowded] ** p).min(initial=math.inf)
 
 
 def _exponential(places: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from .. import _checks
 from .._kernels.dispatch import Words
 from ..results import Estimate, KeyCount
+from ._core import access
 from ._estimators import normal_quantile
 from ._levels import (
     DEFAULT_ERROR,
@@ -16,11 +17,8 @@ from ._levels import (
     MAX_K,
     WIDTH_FOR_PRECISION,
     Answers,
-    Decoded,
     LevelSketch,
-    LevelSums,
     Shape,
-    Sums,
     TooSmallError,
     checked_k,
     checked_max_keys,
@@ -71,17 +69,7 @@ class MomentSketch(LevelSketch, kind=10):
         return 4096
 
     def _shape(self) -> Shape:
-        precision = min(normal_quantile(self.confidence) / self.error, 1e9) ** 2
-        width = max(math.floor(precision * WIDTH_FOR_PRECISION), _LEAST_WIDTH)
-        if self.max_keys is None or self.max_k == 2:
-            return Shape(width, LEAST_SPLITS)
-        # Among n ones, a key that is `error` of F_k must be found, and one that is most of it measured.
-        k = self.max_k
-        to_find, to_measure = 7 / self.error ** (2 / k), precision * (0.6 * k) ** 2 / 192
-        buckets = self.max_keys ** (1 - 2 / k) * max(to_find, to_measure)
-        # Wider rows would cost memory at every level, and more splits cost it only where the crowd is.
-        splits = min(max(math.ceil(buckets / width), LEAST_SPLITS), 256)
-        return Shape(max(width, math.ceil(buckets / splits)), splits)
+        return _shape_for(self)
 
     def moment(self, k: float) -> Estimate:
         """F_k: the sum of |count|^k over the keys whose net count is not zero, for any k from 0."""
@@ -105,55 +93,58 @@ class MomentSketch(LevelSketch, kind=10):
         Raises ValueError, naming the `error` that would do, if this sketch is too small to tell.
         """
         share, p = checked_share(share, p)
-        hitters = self._spelt(self._records(self._heavy(self._answers(), share, p)))
+        hitters = self._spelt(heavy_positions(self, self._answers(), share, p))
         if hitters is None:
-            raise self._too_small(share, p, _GROWTH_TO_SPELL)
+            raise _too_small(self, share, p, _GROWTH_TO_SPELL)
         return hitters
 
-    def _heavy(self, answers: Answers, share: float, p: float) -> np.ndarray:
-        try:
-            return answers.heavy(share, p)
-        except TooSmallError as small:
-            raise self._too_small(share, p, small.growth) from None
-
-    def _too_small(self, share: float, p: float, growth: float) -> ValueError:
-        return ValueError(
-            f"a sketch with error={self.error:g} is too small to list every key with share={share:g} of "
-            f"F_{p:g} in this data. {self._advice(growth)}"
-        )
-
-    def _advice(self, growth: float) -> str:
-        width, splits = self._shape()
-        if self._full_bytes() * growth > MAX_BYTES:
-            return "No sketch within the limit of 4 GiB is large enough: raise the share, or count exactly"
-        error = error_for(width * splits * growth, self.confidence)
-        return f"That takes about error={error:.2g}, with {growth:,.0f} times the memory; or raise the share"
-
     def _answers(self) -> Answers:
-        return self._remember("answers", self._first_answers)
-
-    def _first_answers(self) -> Answers:
-        if self._table() is not None:
-            return Answers(Sums(*self._known()), self.confidence)
-        return self._answers_from(self._decoded())
+        return self._reading().answers
 
     def _second_answers(self, counts: Mapping[int, int]) -> Answers:
-        """The answers once a second pass has counted some of the known keys exactly. `counts` is by id."""
-        if not counts or self._table() is not None:
-            return self._answers()
-        ids, measured = self._known()
-        true = np.array(list(map(counts.get, ids.tolist(), measured.tolist())), np.int64)
-        return self._answers_from(self._decoded().corrected(true))
+        return self._reading().recounted(
+            np.array(list(counts), np.uint64), {key: KeyCount(None, n) for key, n in counts.items()}
+        )
 
     def _uncertain_ids(self) -> Words:
-        """The known keys whose counts a second pass could improve."""
-        if self._table() is not None:
-            return np.empty(0, np.uint64)
-        found = self._decoded().found
-        return found.ids[found.deviations > 0]
+        return self._reading().uncertain_ids
 
-    def _answers_from(self, decoded: Decoded) -> Answers:
-        if not decoded.ceilings.any():
-            return Answers(Sums(decoded.found.ids, decoded.found.counts), self.confidence)
-        sums = LevelSums(decoded, self._shape(), self._total(), normal_quantile(self.confidence))
-        return Answers(sums, self.confidence)
+    def _heavy(self, answers: Answers, share: float, p: float) -> np.ndarray:
+        return heavy_positions(self, answers, share, p)
+
+
+def heavy_positions(sketch: MomentSketch, answers: Answers, share: float, p: float) -> np.ndarray:
+    """Where the heavy hitters are among `answers.ids`. The answers are the sketch's own, or recounted."""
+    try:
+        return answers.heavy(share, p)
+    except TooSmallError as small:
+        raise _too_small(sketch, share, p, small.growth) from None
+
+
+def _too_small(sketch: MomentSketch, share: float, p: float, growth: float) -> ValueError:
+    if access.full_bytes(sketch) * growth > MAX_BYTES:
+        advice = "No sketch within the limit of 4 GiB is large enough: raise the share, or count exactly"
+    else:
+        width, splits = _shape_for(sketch)
+        error = error_for(width * splits * growth, sketch.confidence)
+        advice = (
+            f"That takes about error={error:.2g}, with {growth:,.0f} times the memory; or raise the share"
+        )
+    return ValueError(
+        f"a sketch with error={sketch.error:g} is too small to list every key with share={share:g} of "
+        f"F_{p:g} in this data. {advice}"
+    )
+
+
+def _shape_for(sketch: MomentSketch) -> Shape:
+    precision = min(normal_quantile(sketch.confidence) / sketch.error, 1e9) ** 2
+    width = max(math.floor(precision * WIDTH_FOR_PRECISION), _LEAST_WIDTH)
+    if sketch.max_keys is None or sketch.max_k == 2:
+        return Shape(width, LEAST_SPLITS)
+    # Among n ones, a key that is `error` of F_k must be found, and one that is most of it measured.
+    k = sketch.max_k
+    to_find, to_measure = 7 / sketch.error ** (2 / k), precision * (0.6 * k) ** 2 / 192
+    buckets = sketch.max_keys ** (1 - 2 / k) * max(to_find, to_measure)
+    # Wider rows would cost memory at every level, and more splits cost it only where the crowd is.
+    splits = min(max(math.ceil(buckets / width), LEAST_SPLITS), 256)
+    return Shape(max(width, math.ceil(buckets / splits)), splits)

@@ -181,7 +181,9 @@ def test_state_is_bounded_and_intervals_widen_to_pay_for_it(monkeypatch):
         site = coordinator.site(0)
         for batch in np.array_split(items, 10):
             coordinator.receive(site.update(batch))
-            assert len(site._counter._table) <= 2048 and len(coordinator._tally._table) <= 512
+            assert (
+                len(site._sender._counter._table) <= 2048 and len(coordinator._receiver._tally._table) <= 512
+            )
         found = coordinator.estimate()
         misses += not found.lower <= exact(items, 2) <= found.upper
         widths.append(found.upper - found.lower)

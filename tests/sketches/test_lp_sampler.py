@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 from beam_sketches.sketches import KeyId, LpSampler, from_bytes
-from beam_sketches.sketches._levels import sketch
-from beam_sketches.sketches._levels.sketch import Shape
+from beam_sketches.sketches._levels import Shape, reading
 from tests.support.skews import binned, chances, filled, zipf
 from tests.support.statistics import FALSE_ALARM, assert_rare
 
@@ -116,7 +115,7 @@ def test_a_key_too_faint_to_spell_is_a_failure(monkeypatch):
     sampler = LpSampler(1, key_bytes=8)
     sampler.update([f"key {i}" for i in range(N)])
     monkeypatch.setattr(
-        sketch, "read_labels", lambda counters, found: np.zeros((len(found.ids), 2), np.uint64)
+        reading, "read_labels", lambda counters, found: np.zeros((len(found.ids), 2), np.uint64)
     )
     assert sampler.sample() is None
 

@@ -9,8 +9,7 @@ import pytest
 
 from beam_sketches._keys import identify
 from beam_sketches.sketches import KeyId, MomentSketch, from_bytes
-from beam_sketches.sketches._levels import sketch as _levels
-from beam_sketches.sketches._levels import sum_estimator
+from beam_sketches.sketches._levels import reading, sum_estimator
 from tests.support import flights
 from tests.support.skews import MOMENTS, difference, entropy, filled, lists_heavy, moment, spiked, zipf
 from tests.support.statistics import assert_covers, assert_rare, assert_within
@@ -67,7 +66,7 @@ def test_bounds_that_forget_the_unseen_keys_are_caught(monkeypatch):
             self._unseen_numbers[:] = 0
             return super().of(function)
 
-    monkeypatch.setattr("beam_sketches.sketches._moment.LevelSums", Forgetful)
+    monkeypatch.setattr("beam_sketches.sketches._levels.reading.LevelSums", Forgetful)
     counts = spiked(N, 5)
     with pytest.raises(AssertionError, match="failed"):
         assert_covers([small(counts, seed).moment(8) for seed in range(20)], moment(counts, 8))
@@ -77,7 +76,7 @@ def test_the_known_sums_keep_the_bounds_of_flat_data_narrow():
     """Ones leave F_2 no room for other counts, so F_1 is as certain as F_2 is where it is measured directly."""
     for seed in range(20):
         sketch = small(USUAL["flat"], seed)
-        measured = 1.96 * math.sqrt(sketch._decoded().second[1])
+        measured = 1.96 * math.sqrt(sketch._reading().decoded.second[1])
         first = sketch.moment(1)
         # The measurement may also be high, by up to 4 of its standard deviations.
         assert first.upper - first.lower <= 3 * measured < 0.03 * N
@@ -186,9 +185,9 @@ def test_counters_that_are_stored_halved_come_back_whole(count):
 
 def test_one_decode_serves_every_query_until_the_sketch_changes():
     sketch = skewed().copy()
-    decoded, before = sketch._decoded(), sketch.max_count()
+    decoded, before = sketch._reading().decoded, sketch.max_count()
     sketch.moment(3), sketch.entropy(), sketch.heavy_hitters(0.05)
-    assert sketch._decoded() is decoded
+    assert sketch._reading().decoded is decoded
     sketch.add(0, N)
     assert sketch.max_count().value == pytest.approx(before.value + N, rel=0.001)
 
@@ -253,7 +252,7 @@ def test_a_heavy_key_too_faint_to_spell_is_an_error(monkeypatch):
     sketch = MomentSketch(0.15, key_bytes=8)
     sketch.update([f"k{i}" for i in range(N)], zipf(N, 1))
     monkeypatch.setattr(
-        _levels, "read_labels", lambda counters, found: np.zeros((len(found.ids), 2), np.uint64)
+        reading, "read_labels", lambda counters, found: np.zeros((len(found.ids), 2), np.uint64)
     )
     with pytest.raises(ValueError, match="too small"):
         sketch.heavy_hitters(0.05)
@@ -269,7 +268,7 @@ def test_labels_are_read_from_levels_that_are_nearly_full():
 def test_every_key_found_is_real_and_its_deviation_is_honest():
     counts, scores = zipf(N, 1) * SIGNS, []
     for seed in range(10):
-        found = small(counts, seed)._decoded().found
+        found = small(counts, seed)._reading().decoded.found
         truth = dict(zip(identify(np.arange(N), seed).tolist(), counts.tolist(), strict=True))
         errors = found.measured - [truth[key] for key in found.ids.tolist()]
         assert not errors[found.deviations == 0].any()

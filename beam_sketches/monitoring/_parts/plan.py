@@ -1,8 +1,8 @@
 """What the sites and the coordinator agree on before the first event."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -78,7 +78,7 @@ class Plan:
         return step * self.ranks(ids) ** (1 / p) if self.subsamples else np.full(len(ids), step)
 
 
-def checked_weights(weights: Any, length: int) -> np.ndarray:
+def checked_weights(weights: Iterable[int], length: int) -> np.ndarray:
     checked = as_weights(weights, length)
     if (checked < 0).any():
         raise ValueError(

@@ -12,8 +12,9 @@ from .questions import (
     checked_share,
     error_for,
 )
-from .sketch import MAX_BYTES, Decoded, LevelSketch, Shape
-from .sum_estimator import LevelSums, Sums
+from .reading import CounterReading, Reading
+from .shape import MAX_BYTES, Shape
+from .sketch import LevelSketch, reading_of
 
 __all__ = [
     "DEFAULT_ERROR",
@@ -22,15 +23,15 @@ __all__ = [
     "MAX_K",
     "WIDTH_FOR_PRECISION",
     "Answers",
-    "Decoded",
+    "CounterReading",
     "LevelSketch",
-    "LevelSums",
+    "Reading",
     "Shape",
-    "Sums",
     "TooSmallError",
     "checked_k",
     "checked_max_keys",
     "checked_norm",
     "checked_share",
     "error_for",
+    "reading_of",
 ]

@@ -39,6 +39,20 @@ class Answers:
         """The known keys."""
         return self._sums.ids
 
+    @property
+    def exact(self) -> bool:
+        return self._sums.exact
+
+    @property
+    def ceiling(self) -> float:
+        """No key that is not known has a larger count."""
+        return self._sums.ceiling
+
+    def keys_at_least(self, size: int) -> Estimate:
+        """How many keys have a count of this magnitude or more."""
+        keys = self._sums.of(lambda sizes: (sizes >= size - 0.5) * 1.0)
+        return self._estimate(keys.value, max(keys.value - keys.below, 0.0), keys.value + keys.above)
+
     def moment(self, k: float) -> Estimate:
         if self._sums.exact and k.is_integer() and k * math.log10(self._sizes.max(initial=1)) < _MAX_DIGITS:
             sizes, repeats = np.unique(np.abs(self._sums.whole_counts), return_counts=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._kernels.dispatch import Words
 from ..._kernels.levels import (
+    KINDS,
     LANES,
     ROWS,
     add_codewords,
@@ -127,6 +128,11 @@ class Peeling:
 
 def mean_square(lanes: np.ndarray) -> np.ndarray:
     return np.einsum("...i,...i->...", lanes, lanes) / LANES
+
+
+def kinds_of(first_labels: Words) -> Words:
+    tags = first_labels & 0xFF
+    return np.where(tags < KINDS, tags, 0)
 
 
 def label_masks(ids: Words, word: int) -> Words:

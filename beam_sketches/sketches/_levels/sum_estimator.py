@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.dispatch import Words
-from .sketch import CERTAIN, Decoded, Shape
+from .decoding import CERTAIN, Decoded
+from .shape import Shape
 
 Function = Callable[[np.ndarray], np.ndarray]
 
