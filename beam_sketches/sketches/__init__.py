@@ -6,8 +6,8 @@ from ._approximate_counter import ApproximateCounter
 from ._core import Sketch, from_bytes
 from ._count import CountSketch
 from ._distinct import DistinctSketch
-from ._lp_sampler import LpSampler
-from ._moment import MomentSketch
+from ._lp_sampler import LpSampler, drawn_positions  # noqa: F401
+from ._moment import MomentSketch, heavy_positions  # noqa: F401
 from ._net_distinct import NetDistinctSketch
 from ._random_distinct import RandomDistinctSketch
 from ._recovery_sketch import RecoverySketch
