@@ -8,6 +8,8 @@ from .sized import SizedByError
 from .state import EXACT_LIMIT, negated
 from .stored_form import MAGIC, Counters
 
+RecordSketch = Sketch
+
 __all__ = [
     "EXACT_LIMIT",
     "MAGIC",
@@ -16,6 +18,7 @@ __all__ = [
     "Cursor",
     "Integers",
     "Ranks",
+    "RecordSketch",
     "Residues",
     "SizedByError",
     "Sketch",
