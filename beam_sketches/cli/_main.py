@@ -11,12 +11,12 @@ import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from importlib import import_module
-from types import ModuleType
-from typing import Any, NoReturn
+from types import FrameType, ModuleType
+from typing import NoReturn
 
 from .. import __version__
 from . import _commands
-from ._arguments import beam_flags as _beam_flags
+from ._arguments import beam_flags
 from ._terminal import output
 
 _EPILOG = """\
@@ -29,11 +29,21 @@ exit status: 0 success, 1 differences or duplicates found, 2 error"""
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **settings: Any) -> None:
-        super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
+    def __init__(self, prog: str, description: str | None, epilog: str) -> None:
+        layout = argparse.RawDescriptionHelpFormatter
+        super().__init__(prog, None, description, epilog, formatter_class=layout, allow_abbrev=False)
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
+
+    def flags(self) -> list[str]:
+        return list(self._option_string_actions)
+
+    def shorten_usage(self) -> None:
+        """Names the operands alone, since the flags are listed right below."""
+        formatter = argparse.HelpFormatter("", width=1000)
+        formatter.add_usage(None, [action for action in self._actions if not action.option_strings], [], "")
+        self.usage = f"%(prog)s {formatter.format_help().strip()} [options]"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -66,7 +76,9 @@ def _parse(words: list[str]) -> tuple[ModuleType, argparse.Namespace]:
             prog="beam-sketches", description="Sketches of files, through Apache Beam.", epilog=_EPILOG
         )
         parser.add_argument("--version", action="version", version=f"beam-sketches {__version__}")
-        commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+        commands = parser.add_subparsers(
+            title="commands", metavar="COMMAND", required=True, parser_class=argparse.ArgumentParser
+        )
         for name in names:
             commands.add_parser(name, help=(_load(name).__doc__ or "").partition("\n")[0].replace("%", "%%"))
         parser.parse_args(words[:1])
@@ -82,14 +94,10 @@ def _parse(words: list[str]) -> tuple[ModuleType, argparse.Namespace]:
     parser.add_argument(
         "--verbose", action="store_true", help="show Beam's log, and the traceback of an error"
     )
-    operands = argparse.ArgumentParser(add_help=False)
-    operands._actions = [action for action in parser._actions if not action.option_strings]
-    parser.usage = (
-        "%(prog)s " + operands.format_usage().removeprefix(f"usage: {operands.prog}").strip() + " [options]"
-    )
-    own, beam_flags = _beam_flags.split(words[1:], parser)
+    parser.shorten_usage()
+    own, passed = beam_flags.split(words[1:], parser.flags(), parser.error)
     args = parser.parse_args(own) if "--" in own else parser.parse_intermixed_args(own)
-    args.beam_flags = beam_flags
+    args.beam_flags = passed
     if hasattr(command, "check"):
         command.check(args)
     return command, args
@@ -141,7 +149,7 @@ def _interruptible() -> Iterator[None]:
         return
     received = []
 
-    def interrupt(number: int, _: Any) -> NoReturn:
+    def interrupt(number: int, _: FrameType | None) -> NoReturn:
         received.append(number)
         raise KeyboardInterrupt
 

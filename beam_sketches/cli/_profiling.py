@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 from .._keys import KeyId, identify, identify_one
 from ..io._cells import as_text
 from ..io._dataset import Dataset
+from ..tables._columns import MISSING, ROWS, ColumnSketches, Figures
 from ..transforms._engine import SketchCoder
 from ..transforms._passes import side_inputs
-from ._column_sketches import MISSING, ROWS, ColumnSketches, Figures
 from ._running import Job
 
 # A column with many values holds some 15 MB of counters in every worker, so a large wide table is read

@@ -1,16 +1,18 @@
 """Separates Beam's pipeline options from a command's own, and catches misspelt ones."""
 
-import argparse
 import difflib
 import re
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NoReturn
 
 
-def split(words: list[str], parser: argparse.ArgumentParser) -> tuple[list[str], list[str]]:
+def split(
+    words: list[str], ours: list[str], refuse: Callable[[str], NoReturn]
+) -> tuple[list[str], list[str]]:
     own: list[str] = []
     passed: list[str] = []
-    ours = parser._option_string_actions
     takes_value: dict[str, bool] | None = None
     rest = list(words)
     while rest and rest[0] != "--":
@@ -22,7 +24,7 @@ def split(words: list[str], parser: argparse.ArgumentParser) -> tuple[list[str],
         takes_value = takes_value or _beam_flags()
         if takes_value and flag not in takes_value and not _names_portable_runner(words):
             close = difflib.get_close_matches(flag, [*ours, *takes_value], 1)
-            parser.error(f"unknown option {flag}" + (f"; did you mean {close[0]}?" if close else ""))
+            refuse(f"unknown option {flag}" + (f"; did you mean {close[0]}?" if close else ""))
         if flag == word and takes_value.get(flag, False) and rest:
             word = f"{flag}={rest.pop(0)}"
         passed.append(word)

@@ -2,11 +2,12 @@
 
 import argparse
 import codecs
+import math
 from collections.abc import Callable
 from typing import Any
 
-from ... import _checks
-
+# The library's own defaults, which --help shows without loading it.
+SEED, CONFIDENCE = 9001, 0.95
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 
 
@@ -24,6 +25,43 @@ def checked(check: Callable[..., Any], *limits: float) -> Callable[[str], Any]:
             raise argparse.ArgumentTypeError(str(error).removeprefix("it ")) from None
 
     return convert
+
+
+def whole(low: int = 0, high: float = math.inf) -> Callable[[str], int]:
+    """An argparse type for whole numbers from `low` to `high`. `1e6` counts as one."""
+
+    def convert(text: str) -> int:
+        number = _within(text, low, high)
+        if number != int(number):
+            raise argparse.ArgumentTypeError(f"must be a whole number, not {text}")
+        return int(number)
+
+    return convert
+
+
+def real(low: float, high: float = math.inf) -> Callable[[str], float]:
+    """An argparse type for finite numbers from `low` to `high`."""
+    return lambda text: _within(text, low, high) + 0.0
+
+
+def fraction(text: str) -> float:
+    if not 0 < (number := _number(text)) < 1:
+        raise argparse.ArgumentTypeError(f"must be above 0 and below 1, not {text}")
+    return number
+
+
+def _within(text: str, low: float, high: float) -> float:
+    if not low <= (number := _number(text)) <= high or number == math.inf:
+        span = f"at least {low}" if high == math.inf else f"from {low} to {high}"
+        raise argparse.ArgumentTypeError(f"must be {span}, not {text}")
+    return number
+
+
+def _number(text: str) -> float:
+    try:
+        return int(text) if text.strip("+-").replace("_", "").isdecimal() else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
 
 
 def add_files(parser: argparse.ArgumentParser) -> None:
@@ -47,8 +85,8 @@ def add_weight(parser: argparse.ArgumentParser) -> None:
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed",
-        type=checked(_checks.integer, 0, 2**32 - 1),
-        default=_checks.DEFAULT_SEED,
+        type=whole(0, 2**32 - 1),
+        default=SEED,
         metavar="N",
         help="of the hashes (default %(default)s)",
     )
@@ -59,15 +97,15 @@ def add_accuracy(parser: argparse.ArgumentParser, error: float | None) -> None:
     if error is not None:
         parser.add_argument(
             "--error",
-            type=checked(_checks.fraction),
+            type=fraction,
             default=error,
             metavar="E",
             help="relative error (default %(default)s)",
         )
     parser.add_argument(
         "--confidence",
-        type=checked(_checks.real, 0.5, 0.999999),
-        default=_checks.DEFAULT_CONFIDENCE,
+        type=real(0.5, 0.999999),
+        default=CONFIDENCE,
         metavar="C",
         help="how often the bounds hold (default %(default)s)",
     )
@@ -80,7 +118,7 @@ def add_save(parser: argparse.ArgumentParser) -> None:
 
 
 def add_key_bytes(parser: argparse.ArgumentParser, help: str) -> None:
-    parser.add_argument("--key-bytes", type=checked(_checks.integer, 1, 4096), metavar="N", help=help)
+    parser.add_argument("--key-bytes", type=whole(1, 4096), metavar="N", help=help)
 
 
 def add_force(parser: argparse.ArgumentParser) -> None:
@@ -91,7 +129,7 @@ def add_presentation(parser: argparse.ArgumentParser) -> None:
     """For the commands that print a profile."""
     parser.add_argument(
         "--top",
-        type=checked(_checks.integer, 0, 1000),
+        type=whole(0, 1000),
         default=5,
         metavar="N",
         help="how many of the most frequent values to list (default %(default)s)",
@@ -106,7 +144,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--encoding", type=_encoding, metavar="NAME", help="such as utf-16 or cp1251")
     add("--delimiter", type=_delimiter, metavar="CHAR", help="one character, or: tab, space")
     add("--no-header", action="store_true", help="the first row is data; columns are column_1, column_2, ...")
-    add("--skip-lines", type=checked(_checks.integer), metavar="N", help="lines above the header")
+    add("--skip-lines", type=whole(), metavar="N", help="lines above the header")
     add("--no-quotes", action="store_true", help='" is plain text')
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark in weights: . or ,")
     add(
@@ -123,7 +161,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     )
     running.add_argument(
         "--workers",
-        type=checked(_checks.integer, 1, 1024),
+        type=whole(1, 1024),
         metavar="N",
         help="local processes (default: one for small inputs, else one a core, up to 8)",
     )
@@ -131,7 +169,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 def _delimiter(text: str) -> str:
     text = _DELIMITER_NAMES.get(text.lower(), text)
-    if not _checks.is_delimiter(text):
+    if len(text) != 1:
         raise argparse.ArgumentTypeError(f"must be one ASCII character, or tab, not {text!r}")
     return text
 

@@ -8,8 +8,8 @@ The top values take a second look at the files, which --top 0 spares.
 import argparse
 from typing import TYPE_CHECKING
 
-from .. import _profile_report
 from .._arguments import flags
+from .._reports import profile, profile_page
 from .._terminal import Report
 
 if TYPE_CHECKING:
@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, job: "Job") -> Report:
-    from .. import _html, _profiling
-    from .._column_sketches import ColumnSketches
+    from ...tables import ColumnSketches
+    from .. import _profiling
 
     empty = ColumnSketches.empty(args.error, args.confidence, args.key_bytes, args.seed)
     # Parquet's values are spelt as text only after they are counted.
@@ -48,5 +48,5 @@ def run(args: argparse.Namespace, job: "Job") -> Report:
     columns, sketches = _profiling.profile(job, data, names, empty, args.top, keep=args.save is not None)
     job.save(sketches)
     if args.html is not None:
-        job.write(args.html, _html.page(", ".join(args.files), columns))
-    return _profile_report.report(columns, args.top)
+        job.write(args.html, profile_page.page(", ".join(args.files), columns))
+    return profile.report(columns, args.top)

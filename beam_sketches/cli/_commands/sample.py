@@ -8,7 +8,6 @@ cell is a value like any other. The same files and --seed give the same sample.
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from ... import _checks
 from .._arguments import flags
 from .._terminal import Report, layout
 
@@ -27,10 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_columns(parser, "the value; repeat it for several columns (default: the whole row)")
     flags.add_weight(parser)
     add = parser.add_argument
-    add("--p", type=flags.checked(_checks.real, 0, 2), default=1, help="from 0 to 2 (default %(default)s)")
+    add("--p", type=flags.real(0, 2), default=1, help="from 0 to 2 (default %(default)s)")
     add(
         "--size",
-        type=flags.checked(_checks.integer, 1),
+        type=flags.whole(1),
         default=10,
         metavar="N",
         help="how many values to draw (default %(default)s)",

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..results import Estimate, KeyCount
-from ._terminal import Report, layout
+from ...results import Estimate, KeyCount
+from .._terminal import Report, layout
 
 if TYPE_CHECKING:
-    from ._column_sketches import Figures
+    from ...tables import Figures
 
 _KEY_WIDTH = 28
 

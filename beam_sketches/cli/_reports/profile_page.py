@@ -3,11 +3,14 @@
 import html
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-from ..results import Estimate
-from ._column_sketches import Figures
-from ._profile_report import bits, rough, summary
-from ._terminal import layout
+from ...results import Estimate
+from .._terminal import layout
+from .profile import bits, rough, summary
+
+if TYPE_CHECKING:
+    from ...tables import Figures
 
 _WIDTH, _HEIGHT = 400, 190
 _LEFT, _RIGHT, _TOP, _BOTTOM = 46, 16, 10, 36
@@ -38,7 +41,7 @@ circle, .band { fill: var(--accent) } .band { opacity: .2 }
 """
 
 
-def page(title: str, columns: Mapping[str, Figures]) -> bytes:
+def page(title: str, columns: Mapping[str, "Figures"]) -> bytes:
     overview = "".join(
         f'<tr><th><a href="#column-{index}">{_text(name)}</a></th><td>{it.missing:,}</td>'
         + "".join(f"<td>{_marked(answer)}</td>" for answer in (it.distinct, it.f2, it.f3))
@@ -74,7 +77,7 @@ def _marked(answer: Estimate) -> str:
     return ("" if answer.exact else "≈ ") + layout.number(answer.value)
 
 
-def _card(index: int, name: str, it: Figures) -> str:
+def _card(index: int, name: str, it: "Figures") -> str:
     answers = {
         "Distinct": it.distinct,
         "F<sub>2</sub>": it.f2,

@@ -8,12 +8,13 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.transforms.window import GlobalWindows
+from apache_beam.utils.windowed_value import WindowedValue
 
 
 class Collected:
     """The elements of a PCollection, in no order, once its pipeline has run."""
 
-    def __init__(self, answers: Any, label: str, folder: str) -> None:
+    def __init__(self, answers: beam.PCollection, label: str, folder: str) -> None:
         self._index = FileSystems.join(folder, f"{label}-index")
         # Only committed bundles reach the index, so a retried one is not read twice.
         parts = answers | f"{label}Write" >> beam.ParDo(_WriteBundles(FileSystems.join(folder, label)))
@@ -42,13 +43,13 @@ class _WriteBundles(beam.DoFn):
     def start_bundle(self) -> None:
         self._path, self._count = f"{self._prefix}-{uuid.uuid4().hex}", 0
 
-    def process(self, element: Any) -> None:
+    def process(self, element: object) -> None:
         if not self._count:
             self._stream = FileSystems.create(self._path)
         pickle.dump(element, self._stream, pickle.HIGHEST_PROTOCOL)
         self._count += 1
 
-    def finish_bundle(self) -> Iterator[Any]:
+    def finish_bundle(self) -> Iterator[WindowedValue]:
         if self._count:
             self._stream.close()
             yield GlobalWindows.windowed_value((self._path, self._count))

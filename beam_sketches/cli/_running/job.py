@@ -9,24 +9,36 @@ import sys
 import tempfile
 import uuid
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, nullcontext, redirect_stderr, suppress
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import apache_beam as beam
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.metrics import MetricsFilter
 from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.runners.runner import PipelineResult
 
-from ...io._dataset import Dataset
-from ...io._formats import LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS
-from ...io._options import Options
-from ...io._read_files import METRICS_NAMESPACE, ReadDataset
-from ...io._storage import atomic, write_keyed
-from ...io._storage import files as _files
-from .._terminal import layout, output, progress
+from ...io import (
+    METRICS_NAMESPACE,
+    SKIPPED_ROWS,
+    Dataset,
+    File,
+    Options,
+    ReadDataset,
+    atomic,
+    find,
+    require_reachable,
+    warnings_of,
+    write_keyed,
+)
+from ...sketches import Sketch
+from .._terminal import output, progress
 from .collect import Collected
+
+Label = TypeVar("Label")
 
 # Starting worker processes takes about as long as reading this much in one.
 _PARALLEL_BYTES = 100 << 20
@@ -40,7 +52,7 @@ class Job:
         self._args = args
         self.notes: list[str] = []  # warnings, printed before the report
         self.skipped_rows = 0
-        self._pipeline: Any = None
+        self._pipeline: beam.Pipeline | None = None
         self._steps = self._passes = self._bytes = 0
         self._unread: list[Dataset] = []
         self._spooled: set[str] = set()
@@ -53,6 +65,7 @@ class Job:
             raise ValueError(complaint.getvalue().rpartition("error: ")[2].strip()) from None
         runner = (self._given.get("runner") or "direct").lower().removesuffix("runner")
         self._is_local, self._is_remote = runner in ("direct", "fnapi"), "dataflow" in runner
+        self._shared: str | None = self._given.get("temp_location")
 
     def __enter__(self) -> "Job":
         FileSystems.set_options(PipelineOptions(self._args.beam_flags))
@@ -60,6 +73,8 @@ class Job:
             raise ValueError("--save and --html name the same file")
         for path in self._outputs:  # now, not after an hour of reading
             atomic.require_writable(path, self._args.force)
+        if self._shared:
+            require_reachable(self._shared)
         self._folder = self._cleanup.enter_context(
             tempfile.TemporaryDirectory(prefix="beam-sketches-", ignore_cleanup_errors=True)
         )
@@ -68,25 +83,27 @@ class Job:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    def find(self, paths: Sequence[str | _files.File]) -> list[_files.File]:
+    def find(self, paths: Sequence[str | File]) -> list[File]:
         """Standard input and pipes are copied to disk, since they can be read only once."""
         files = []
         for path in paths:
-            if isinstance(path, _files.File):
+            if isinstance(path, File):
                 files.append(path)
             elif path in ("-", "/dev/stdin") or _is_pipe(path):
                 files.append(self._spool(path))
             else:
-                files += _files.find(path)
+                files += find(path)
         return files
 
     def open(
         self,
-        paths: Sequence[str | _files.File],
+        paths: Sequence[str | File],
         columns: Sequence[str] | None = None,
         integer_columns: Sequence[str | None] = (),
         as_text: bool = True,
+        **overrides: bool,
     ) -> Dataset:
+        """`overrides` are fields of `Options` that the command sets itself."""
         args = self._args
         options = Options(
             format=args.format,
@@ -106,13 +123,13 @@ class Job:
             if os.path.realpath(file.path) in outputs:
                 raise ValueError(f"{file.label} is an input, so it cannot be the output too")
         integers = [name for name in integer_columns if name is not None]
-        dataset = Dataset(files, options, columns, integers, as_text)
+        dataset = Dataset(files, replace(options, **overrides), columns, integers, as_text)
         self.notes += dataset.notes
         self._unread.append(dataset)
         self._bytes += dataset.expanded_bytes
         return dataset
 
-    def _spool(self, path: str) -> _files.File:
+    def _spool(self, path: str) -> File:
         label = "standard input" if path == "-" else path
         if path in self._spooled:
             raise ValueError(f"{label} can be named only once")
@@ -125,10 +142,10 @@ class Job:
             open(copy, "wb") as target,
         ):
             shutil.copyfileobj(source, target)
-        return _files.File(copy, label, os.path.getsize(copy))
+        return File(copy, label, os.path.getsize(copy))
 
     @property
-    def pipeline(self) -> Any:
+    def pipeline(self) -> beam.Pipeline:
         """The pipeline being built. After `run`, a new one."""
         if self._pipeline is None:
             cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -141,7 +158,9 @@ class Job:
             self._pipeline = beam.Pipeline("FnApiRunner" if self._is_local else None, PipelineOptions(flags))
         return self._pipeline
 
-    def read(self, dataset: Dataset, positions: bool = False, columns: list[str] | None = None) -> Any:
+    def read(
+        self, dataset: Dataset, positions: bool = False, columns: list[str] | None = None
+    ) -> beam.PCollection:
         """A PCollection of tables. Each call reads the files anew, which keeps them out of memory."""
         self._steps, self._passes = self._steps + 1, self._passes + 1
         first = dataset in self._unread
@@ -156,12 +175,12 @@ class Job:
     def _progress_log(self) -> str:
         return os.path.join(self._folder, "progress")
 
-    def collect(self, answers: Any) -> Collected:
+    def collect(self, answers: beam.PCollection) -> Collected:
         """Brings a PCollection back to this process, where it can be read after `run`."""
         self._steps += 1
         folder = self._folder
-        if shared := self._given.get("temp_location"):
-            folder = FileSystems.join(shared, f"beam-sketches-{uuid.uuid4().hex}")
+        if self._shared:
+            folder = FileSystems.join(self._shared, f"beam-sketches-{uuid.uuid4().hex}")
             self._cleanup.callback(_remove, folder)
         elif self._is_remote:
             raise ValueError("remote workers need --temp_location to hand their answers back")
@@ -186,28 +205,23 @@ class Job:
             raise
         self._note_counters(result)
 
-    def _note_counters(self, result: Any) -> None:
+    def _note_counters(self, result: PipelineResult) -> None:
         counters = result.metrics().query(MetricsFilter().with_namespace(METRICS_NAMESPACE))["counters"]
         counts: Counter[str] = Counter()
         for counter in counters:
             counts[counter.key.metric.name] += counter.result
-        if skipped := counts[SKIPPED_ROWS]:
-            self.skipped_rows += skipped
-            self.notes.append(f"skipped {layout.counted(skipped, 'bad row')}")
-        if counts[LEGACY_BLOCKS]:
-            self.notes.append("text that is not UTF-8 was read as Windows-1252; --encoding overrides")
-        if counts[TOTAL_ROWS]:
-            self.notes.append("a file's last row looks like a row of totals, and was read as data")
+        self.skipped_rows += counts[SKIPPED_ROWS]
+        self.notes += warnings_of(counts)
 
     def write(self, path: str, data: bytes) -> None:
         with atomic.writing(path, self._args.force) as stream:
             stream.write(data)
 
-    def save(self, sketches: Any) -> None:
+    def save(self, sketches: Sketch | bytes | Mapping[Label, Sketch | bytes]) -> None:
         """Does what `--save` asks, if anything, with a sketch, its bytes, or a dict of either."""
         if self._args.save is None:
             return
-        if isinstance(sketches, dict):
+        if isinstance(sketches, Mapping):
             with atomic.writing(self._args.save, self._args.force) as stream:
                 write_keyed(stream, ((key, _as_bytes(sketch)) for key, sketch in sketches.items()))
         else:
@@ -218,7 +232,7 @@ def _is_pipe(path: str) -> bool:
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
-def _as_bytes(sketch: Any) -> bytes:
+def _as_bytes(sketch: Sketch | bytes) -> bytes:
     return sketch if isinstance(sketch, bytes) else sketch.to_bytes()
 
 

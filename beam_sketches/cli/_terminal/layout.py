@@ -5,9 +5,12 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard
 
 from ...results import Estimate
+
+if TYPE_CHECKING:
+    from ...sketches import KeyId
 
 _BIDI_CONTROLS = frozenset("\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 # These make different keys look the same: odd or empty spaces, and accents stored apart from their letters.
@@ -27,7 +30,7 @@ def safe(text: str) -> str:
     )
 
 
-def key(value: Any, limit: int | None = None) -> str:
+def key(value: object, limit: int | None = None) -> str:
     """A user's key. It is quoted where it would be invisible or could be misread."""
     if isinstance(value, tuple | list):
         text = "(" + ", ".join(key(part) for part in value) + ")"
@@ -48,7 +51,7 @@ def _escaped(letter: re.Match[str]) -> str:
     return ascii(letter[0])[1:-1]
 
 
-def is_key_id(value: Any) -> bool:
+def is_key_id(value: object) -> "TypeGuard[KeyId]":
     return type(value).__name__ == "KeyId"  # importing the class would load NumPy
 
 
@@ -72,14 +75,14 @@ def estimate(answer: Estimate) -> str:
     return f"{number(answer.value)} [{number(answer.lower)} to {number(answer.upper)}]"
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]], right: Iterable[int] = ()) -> str:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], right: Iterable[int] = ()) -> str:
     """Strings are printed as they are. Columns of numbers, and those in `right`, are aligned right."""
     body = [list(row) for row in rows]
     flush_right = {
         *right,
         *(at for row in body for at, cell in enumerate(row) if isinstance(cell, int | float)),
     }
-    cells = [[_cell(cell) for cell in row] for row in [list(header), *body]]
+    cells = [list(map(safe, header)), *([_cell(cell) for cell in row] for row in body)]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     cells.insert(
         1,
@@ -96,7 +99,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], right: Iterable[
     return "\n".join(lines)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, Estimate):
         return estimate(value)
     if isinstance(value, int) and not isinstance(value, bool):

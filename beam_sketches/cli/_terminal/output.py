@@ -6,19 +6,21 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from .layout import is_key_id, safe
+
+Json: TypeAlias = "float | str | list[Json] | dict[str, Json] | None"
 
 
 class Report(NamedTuple):
     """A command's answer, for `--json` and for people. Status 1 is "differences or duplicates found"."""
 
-    data: Any
+    data: Mapping[str, object]
     text: str | Iterable[str]  # a string, or lines
     status: int = 0
 
@@ -42,7 +44,7 @@ def tell(message: str) -> None:
     print(f"beam-sketches: {safe(message)}", file=sys.stderr, flush=True)
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Json:
     """Records as their fields, and keys that JSON lacks as text."""
     if hasattr(value, "_asdict"):
         value = value._asdict()

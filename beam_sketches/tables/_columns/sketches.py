@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..results import Estimate, KeyCount
-from ..sketches import CountSketch, MomentSketch, NetDistinctSketch, RecoverySketch
-from ._terminal import layout
+from ...results import Estimate, KeyCount
+from ...sketches import CountSketch, MomentSketch, NetDistinctSketch, RecoverySketch
 
 # The two keys of `ColumnSketches.cells`.
 ROWS, MISSING = range(2)
@@ -30,7 +29,7 @@ class Figures(NamedTuple):
 
     def with_top(self, counts: Iterable[tuple[Any, int]], most: int) -> "Figures":
         """Keeps the most frequent of the candidates."""
-        ranked = sorted(counts, key=lambda pair: (-abs(pair[1]), layout.key(pair[0])))
+        ranked = sorted(counts, key=lambda pair: (-abs(pair[1]), str(pair[0])))
         return self._replace(top=[KeyCount(*pair) for pair in ranked[:most] if pair[1]])
 
 
