@@ -1,5 +1,5 @@
 """One column of a table: counting its values, its sketches, and the figures read from them."""
 
-from .sketches import MISSING, ROWS, ColumnSketches, Figures, opened, stored_columns, top_keys
+from .sketches import MISSING, ROWS, ColumnSketches, Figures, opened, stored_columns
 
-__all__ = ["MISSING", "ROWS", "ColumnSketches", "Figures", "opened", "stored_columns", "top_keys"]
+__all__ = ["MISSING", "ROWS", "ColumnSketches", "Figures", "opened", "stored_columns"]

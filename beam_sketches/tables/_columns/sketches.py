@@ -7,6 +7,7 @@ import numpy as np
 
 from ...results import Estimate, KeyCount
 from ...sketches import CountSketch, MomentSketch, NetDistinctSketch, RecoverySketch
+from ...sketches._levels import reading_of
 
 # The two keys of `ColumnSketches.cells`.
 ROWS, MISSING = range(2)
@@ -62,38 +63,22 @@ class ColumnSketches(NamedTuple):
             entropy=moments.entropy(),
             max_count=moments.max_count(),
             # Spare candidates, since the counts of a crowded sketch are estimates.
-            top=top_keys(moments, 2 * top),
+            top=reading_of(moments).top(2 * top),
             curve=_rank_frequency(moments),
         )
 
 
-def top_keys(sketch: MomentSketch, most: int) -> list[KeyCount]:
-    """The most frequent keys, as far as they stand above every key that the sketch could not make out."""
-    ids, counts = sketch._known()
-    sums = sketch._answers()._sums
-    order = np.lexsort([ids, -np.abs(counts)])[:most]
-    if not sums.exact:
-        order = order[np.abs(counts[order]) > sums.ceiling]
-    return sketch._named(sketch._records(order))
-
-
 def _rank_frequency(sketch: MomentSketch) -> list[tuple[int, float, float, float]]:
-    sizes = np.unique(np.abs(sketch._known()[1]))
+    reading = reading_of(sketch)
+    sizes = np.unique(np.abs(reading.counts))
     if len(sizes) > _CURVE_POINTS:
         wanted = np.geomspace(max(1, sizes[0]), sizes[-1], _CURVE_POINTS)
         sizes = np.unique([*sizes[np.searchsorted(sizes[:-1], wanted)], *sizes[-8:]])
     curve = []
     for size in sizes[::-1].tolist():
-        rank = sketch._answers()._sums.of(lambda counts, least=size: (counts >= least - 0.5) * 1.0)  # type: ignore[misc]
+        rank = reading.answers.keys_at_least(size)
         if size and rank.value >= 0.5:
-            curve.append(
-                (
-                    size,
-                    float(rank.value),
-                    float(max(1, rank.value - rank.below)),
-                    float(rank.value + rank.above),
-                )
-            )
+            curve.append((size, float(rank.value), float(max(1, rank.lower)), float(rank.upper)))
     return curve
 
 

@@ -7,7 +7,8 @@ from ..._keys import Key, KeyId
 from ...results import Estimate, KeyCount
 from ...sketches import MomentSketch, RecoverySketch, Sketch, from_bytes
 from ...sketches._core import access
-from .._columns import Figures, opened, stored_columns, top_keys
+from ...sketches._levels import reading_of
+from .._columns import Figures, opened, stored_columns
 from .combining import Stored
 
 Figure = Estimate | int | None | Sequence["Key | KeyId | KeyCount"]
@@ -40,7 +41,7 @@ def _figures(sketch: Sketch, top: int) -> dict[str, Figure]:
             **{name: sketch.moment(k) for k, name in enumerate(["distinct", "f1", "f2", "f3"])},
             "entropy": sketch.entropy(),
             "max_count": sketch.max_count(),
-            "top": top_keys(sketch, top),
+            "top": reading_of(sketch).top(top),
         }
     if isinstance(sketch, RecoverySketch):
         counts = sketch.recover()
