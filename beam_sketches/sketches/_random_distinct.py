@@ -11,7 +11,7 @@ from statistics import NormalDist
 
 from .. import _checks
 from ..results import Estimate, exactly
-from ._core import EXACT_LIMIT, Block, Sketch
+from ._core import EXACT_LIMIT, Block, RecordSketch
 from ._estimators import normal_quantile
 
 _RECORD = struct.Struct("<Qq")
@@ -22,7 +22,7 @@ _LEAST_WATCHED = 32
 _FALSE_ALARM = 1e-4
 
 
-class RandomDistinctSketch(Sketch, kind=9):
+class RandomDistinctSketch(RecordSketch, kind=9):
     """Counts distinct keys that are drawn uniformly, each about `repeats` times or more. It cannot take deletes."""
 
     __slots__ = ()
