@@ -2,20 +2,34 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Unpack
+from types import UnionType
+from typing import TypeVar, Unpack
+
+import apache_beam as beam
+import numpy as np
 
 from .. import _checks
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
+from .._kernels.dispatch import Words
 from ..results import KeyCount
-from ..sketches import LpSampler, MomentSketch
-from ..sketches._levels import DEFAULT_ERROR, checked_max_keys, checked_share, error_for
+from ..sketches import LpSampler, MomentSketch, Sketch, drawn_positions, heavy_positions
+from ..sketches._levels import DEFAULT_ERROR, checked_max_keys, checked_share, error_for, reading_of
 from ._engine import Aggregation, InputOptions, sketch_groups
-from ._moments import checked_passes, second_answers
-from ._passes import Finish, Found, require_second_look, second_look
+from ._moments import checked_passes
+from ._passes import Found, require_second_look, second_look
+
+_Sketch = TypeVar("_Sketch", bound=Sketch)
+_State = TypeVar("_State")
 
 
 class _Naming(Aggregation):
-    def _look(self, pcoll: Any, ask: Callable[[Any], Any], finish: Finish, answer_type: Any) -> Any:
+    def _look(
+        self,
+        pcoll: beam.PCollection,
+        ask: Callable[[_Sketch], tuple[Words, _State]],
+        finish: Callable[[_State, Found], list[KeyCount] | None],
+        answer_type: type[list[KeyCount]] | UnionType,
+    ) -> beam.PCollection:
         """`ask(sketch)` gives the ids to look for and a state, and `finish(state, found)` the answer."""
         pending = sketch_groups(pcoll, self._inputs, self._prototype, ask)
         return self._ungroup(
@@ -61,7 +75,7 @@ class HeavyHitters(_Naming):
             prototype, {"share": share, "p": p, **({"passes": 2} if passes == 2 else {})}, **options
         )
 
-    def _aggregate(self, pcoll: Any) -> Any:
+    def _aggregate(self, pcoll: beam.PCollection) -> beam.PCollection:
         question, name = (self._share, self._p), type(self).__qualname__
         if self._passes == 2:
             require_second_look(
@@ -96,7 +110,7 @@ class SampleLp(_Naming):
         prototype = LpSampler(p, size, replace=replace, confidence=confidence, key_bytes=key_bytes, seed=seed)
         super().__init__(prototype, {"p": p, "size": size}, **options)
 
-    def _aggregate(self, pcoll: Any) -> Any:
+    def _aggregate(self, pcoll: beam.PCollection) -> beam.PCollection:
         if self._prototype.key_bytes is not None:
             return self._answer(pcoll, LpSampler.sample, list[KeyCount] | None)
         require_second_look(pcoll.windowing, type(self).__qualname__)
@@ -114,37 +128,42 @@ def _heavy_keys(share: float, p: float, sketch: MomentSketch) -> list[KeyCount]:
     return sketch.heavy_hitters(share, p)
 
 
-def _heavy_ids(share: float, p: float, sketch: MomentSketch) -> tuple[Any, Any]:
-    answers = sketch._answers()
-    ids = answers.ids[sketch._heavy(answers, share, p)]
+def _heavy_ids(share: float, p: float, sketch: MomentSketch) -> tuple[Words, Words]:
+    answers = reading_of(sketch).answers
+    ids = answers.ids[heavy_positions(sketch, answers, share, p)]
     return ids, ids
 
 
-def _largest_first(ids: Any, found: Found) -> list[KeyCount]:
+def _largest_first(ids: Words, found: Found) -> list[KeyCount]:
     return sorted(_present(ids, found), key=lambda hitter: -abs(hitter.count))
 
 
-def _suspects(share: float, p: float, sketch: MomentSketch) -> tuple[Any, Any]:
-    ids = sketch._known()[0] if sketch._table() is None else _heavy_ids(share, p, sketch)[0]
+def _suspects(share: float, p: float, sketch: MomentSketch) -> tuple[Words, tuple[MomentSketch, Words]]:
+    reading = reading_of(sketch)
+    ids = _heavy_ids(share, p, sketch)[0] if reading.answers.exact else reading.ids
     return ids, (sketch, ids)
 
 
-def _convicted(share: float, p: float, state: tuple[MomentSketch, Any], found: Found) -> list[KeyCount]:
-    answers = second_answers(*state, found)
-    return _present(answers.ids[state[0]._heavy(answers, share, p)], found)
+def _convicted(share: float, p: float, state: tuple[MomentSketch, Words], found: Found) -> list[KeyCount]:
+    sketch, asked = state
+    answers = reading_of(sketch).recounted(asked, found)
+    return _present(answers.ids[heavy_positions(sketch, answers, share, p)], found)
 
 
-def sampled_ids(sampler: LpSampler) -> tuple[Any, Any]:
-    records = sampler._sample_records()
-    return ([], None) if records is None else (records[:, 0].copy(),) * 2
+def sampled_ids(sampler: LpSampler) -> tuple[Words, Words | None]:
+    positions = drawn_positions(sampler)
+    if positions is None:
+        return np.empty(0, np.uint64), None
+    ids = reading_of(sampler).ids[positions]
+    return ids, ids
 
 
-def in_drawn_order(ids: Any, found: Found) -> list[KeyCount] | None:
+def in_drawn_order(ids: Words | None, found: Found) -> list[KeyCount] | None:
     if ids is None:
         return None
     sample = _present(ids, found)
     return sample if len(sample) == len(ids) else None
 
 
-def _present(ids: Any, found: Found) -> list[KeyCount]:
+def _present(ids: Words, found: Found) -> list[KeyCount]:
     return [found[key] for key in ids.tolist() if key in found and found[key].count]
