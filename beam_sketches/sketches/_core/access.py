@@ -4,15 +4,17 @@ These are functions because a method of `Sketch` would be public, and so kept fo
 """
 
 from collections.abc import Iterable
-from typing import TypeVar
+from typing import TypeVar, overload
 
 import numpy as np
 
 from ..._kernels.dispatch import Words
 from .base import Sketch
-from .plan import Plan
+from .plan import Plan, RecordPlan
+from .record_sketch import RecordSketch
 
 S = TypeVar("S", bound=Sketch)
+R = TypeVar("R", bound=RecordSketch)
 
 
 def blank(prototype: S) -> S:
@@ -20,6 +22,10 @@ def blank(prototype: S) -> S:
     return prototype._blank()
 
 
+@overload
+def plan_of(sketch: RecordSketch) -> RecordPlan: ...
+@overload
+def plan_of(sketch: Sketch) -> Plan: ...
 def plan_of(sketch: Sketch) -> Plan:
     return sketch._plan
 
@@ -29,9 +35,26 @@ def checked_weights(sketch: Sketch, weights: Iterable[int], length: int) -> np.n
     return sketch._weights(weights, length)
 
 
-def absorb(sketch: Sketch, blocks: Iterable[Words], mass: int) -> None:
+def absorb(sketch: RecordSketch, blocks: Iterable[Words], mass: int) -> None:
     """Takes records made by its plan, whose counts sum to at most `mass` in magnitude."""
     sketch._absorb(blocks, mass)
+
+
+def table(sketch: RecordSketch) -> Words | None:
+    """The netted records by ascending id, if the sketch is exact."""
+    return sketch._table()
+
+
+def total(sketch: RecordSketch) -> int:
+    """The sum of a linear sketch's weights, exactly."""
+    return sketch._total()
+
+
+def as_counters(sketch: R) -> R:
+    """Makes a linear sketch give up its table now, so that it answers as its stored form would. Returns it."""
+    sketch._settle()
+    sketch._spill()
+    return sketch
 
 
 def merge_into(total: Sketch, part: Sketch) -> None:
@@ -46,6 +69,11 @@ def require_alike(sketch: Sketch, other: object) -> None:
 def packed(sketch: Sketch) -> bytes:
     """The stored form as it is quickest to write. Equal sketches may give different bytes."""
     return sketch._pack()
+
+
+def unpacked(data: bytes) -> Sketch:
+    """Opens what `packed` wrote."""
+    return Sketch.from_bytes(data)
 
 
 def held_bytes(sketch: Sketch) -> int:

@@ -1,102 +1,115 @@
-"""What every sketch does: take keys, add up, compare, and go to bytes and back."""
+"""What every sketch does, whatever its state: take keys, add up, compare, and go to bytes and back."""
 
 import inspect
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from itertools import islice
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import pyarrow as pa
 
-from ..._kernels.dispatch import Words
-from ..._kernels.objects import record_of
-from ..._kernels.records import record_mass
-from ..._keys import COUNT_LIMIT, Batch, as_batch, as_weight, as_weights, mass_of, tallied
+from ..._keys import Batch, Key, as_batch, as_weights
 from ...errors import CorruptSketchError, IncompatibleSketchError
 from . import stored_form
-from .compression import require
-from .plan import Plan
-from .state import State
+from .compression import Cursor, require
+from .plan import Parameters, Plan
+from .stored_form import Parameter
 
 _KINDS: dict[int, type["Sketch"]] = {}
 _PLANS: dict[bytes, Plan] = {}
 _ITERATOR_BATCH = 65_536
-# A log this short is quicker to write than to net.
-_UNNETTED_BYTES = 64
-_ONE = 1
 
 
-class Sketch(State):
+class Sketch:
     """The base of all sketches. Use it in type hints and `isinstance`; subclassing is not public."""
 
-    __slots__ = ()
+    __slots__ = ("_plan",)
 
     seed: int
     _kind: ClassVar[int]
     _parameter_names: ClassVar[list[str]]
+    # Whether weights may be negative.
+    _signed: ClassVar[bool] = False
 
     def __init_subclass__(cls, kind: int | None = None) -> None:
         if kind is not None:
             if _KINDS.setdefault(kind, cls).__name__ != cls.__name__:
                 raise TypeError(f"kind {kind} belongs to {_KINDS[kind].__name__}")
             cls._kind = kind
-            cls._parameter_names = [name for name in inspect.signature(cls).parameters if name != "seed"]
-            for name in [*cls._parameter_names, "seed"]:
+            names = inspect.signature(cls).parameters
+            cls._parameter_names = [name for name in names if name != "seed"]
+            for name in names:
                 setattr(cls, name, property(lambda self, name=name: self._plan.parameters[name]))  # type: ignore[misc]
 
-    def __init__(self, **parameters: Any) -> None:
+    def __init__(self, **parameters: Parameter) -> None:
         header = stored_form.pack_header(
-            self._kind, parameters["seed"], map(parameters.get, self._parameter_names)
+            self._kind, parameters.get("seed", 0), map(parameters.get, self._parameter_names)
         )
-        plan = _PLANS.get(header)
-        if plan is None:
-            self._plan = plan = Plan(header, parameters, self._counted)
-            plan.size(self._layout(), self._exact_limit(), self._table_limit())
+        if (plan := _PLANS.get(header)) is None:
+            plan = self._new_plan(header, parameters)
             if len(_PLANS) >= 256:
                 _PLANS.clear()
             _PLANS[header] = plan
-        self._start(plan)
+        self._plan = plan
+        self._start()
+
+    # What a subclass supplies.
+
+    def _new_plan(self, header: bytes, parameters: Parameters) -> Plan:
+        return Plan(header, parameters)
+
+    def _start(self) -> None:
+        """Makes the state empty."""
+        raise NotImplementedError
+
+    def _update(self, batch: Batch, counts: np.ndarray | None) -> None:
+        """Counts a batch with checked weights: all of it, or after an error none."""
+        raise NotImplementedError
+
+    def _fold(self, other: Self, negate: bool) -> None:
+        """Adds or subtracts a sketch of the same plan, in place. `other` is only read."""
+        raise NotImplementedError
+
+    def copy(self) -> Self:
+        """An equal sketch that shares no state with this one."""
+        raise NotImplementedError
+
+    def _body(self, canonical: bool) -> bytes:
+        """What lies between the header and the checksum. If `canonical`, equal sketches give equal bytes."""
+        raise NotImplementedError
+
+    def _restore(self, body: Cursor) -> None:
+        """Reads a body into an empty sketch, and refuses one that this kind could not have written."""
+        raise NotImplementedError
+
+    def _same(self, other: Self) -> bool:
+        return self._body(True) == other._body(True)
+
+    def _nbytes(self) -> int:
+        """The memory that the state takes now."""
+        raise NotImplementedError
+
+    def _full_bytes(self) -> int:
+        """About how much memory the state takes on a large input."""
+        raise NotImplementedError
+
+    def _summary_of_state(self) -> str:
+        raise NotImplementedError
 
     # Taking keys.
 
-    def add(self, key: Any, weight: int = 1) -> None:
+    def add(self, key: Key, weight: int = 1) -> None:
         """Counts `key` `weight` times. After an error the sketch is as it was."""
-        plan = self._plan
-        if weight is not _ONE:
-            weight = as_weight(weight)
-            if weight <= 0 and not self._signed:
-                return self.update([key], [weight])
-        if plan.key_bytes is None:
-            record = record_of(plan.scheme, plan.width, key, weight)
-        else:
-            record = plan.labelled_record(key, weight)
-        load = self._load + abs(weight) if self._counted else 0
-        if load >= COUNT_LIMIT:
-            return self._absorb([plan.as_records(record)], abs(weight))
-        # _append, written out: this runs once an element.
-        self._load, self._memo, log = load, None, self._log
-        log += record
-        if len(log) > self._limit:
-            self._settle()
+        self.update([key], [weight])
 
-    def update(self, keys: "Iterable[Any] | Batch", weights: Iterable[int] | None = None) -> None:
+    def update(self, keys: "Iterable[Key] | Batch", weights: Iterable[int] | None = None) -> None:
         """Counts a list, an iterator, or a NumPy, pandas or Arrow batch. After an error the sketch is as it was."""
         if isinstance(keys, Iterator) and not hasattr(keys, "__arrow_c_stream__"):
             return self._merge(self._of_iterator(keys, weights))
         batch = as_batch(keys)
-        if weights is None:
-            batch, counts = tallied(batch) or (batch, None)
-        else:
-            counts = self._weights(weights, len(batch))
-        blocks: Iterable[Words] = self._plan.records(batch, counts)
-        if self._plan.key_bytes is not None or not _all_or_nothing(batch):
-            blocks = list(blocks)
-        if counts is not None and not self._signed and not counts.all():
-            blocks = [np.concatenate(list(blocks))[counts != 0]]
-        self._absorb(blocks, len(batch) if counts is None else mass_of(counts))
+        self._update(batch, None if weights is None else self._weights(weights, len(batch)))
 
-    def _weights(self, weights: Any, length: int) -> np.ndarray:
+    def _weights(self, weights: Iterable[int], length: int) -> np.ndarray:
         counts = as_weights(weights, length)
         if not self._signed and counts.min(initial=0) < 0:
             raise ValueError(
@@ -105,7 +118,7 @@ class Sketch(State):
             )
         return counts
 
-    def _of_iterator(self, keys: Iterator[Any], weights: Iterable[int] | None) -> Self:
+    def _of_iterator(self, keys: Iterator[Key], weights: Iterable[int] | None) -> Self:
         part, counts = self._blank(), None if weights is None else iter(weights)
         while batch := list(islice(keys, _ITERATOR_BATCH)):
             part.update(batch, counts and list(islice(counts, len(batch))))
@@ -115,7 +128,16 @@ class Sketch(State):
 
     # Algebra.
 
-    def _require_like(self, other: Any) -> None:
+    def _blank(self) -> Self:
+        blank = object.__new__(type(self))
+        blank._plan = self._plan
+        blank._start()
+        return blank
+
+    def __copy__(self) -> Self:
+        return self.copy()
+
+    def _require_like(self, other: object) -> None:
         if not isinstance(other, Sketch):
             raise TypeError(f"expected a sketch, not {type(other).__name__}")
         if other._plan.header == self._plan.header:
@@ -130,7 +152,7 @@ class Sketch(State):
         ]
         raise IncompatibleSketchError(f"sketches differ in {'; '.join(differences)}")
 
-    def _merge(self, other: "Sketch", negate: bool = False) -> None:
+    def _merge(self, other: Self, negate: bool = False) -> None:
         """Adds or subtracts in place. `other` is only read."""
         if getattr(other, "_plan", None) is not self._plan:
             self._require_like(other)
@@ -150,84 +172,62 @@ class Sketch(State):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sketch):
             return NotImplemented
-        if other._plan.header != self._plan.header:
-            return False
-        self._settle()
-        other._settle()
-        if self._blocks is None and other._blocks is None:
-            if self._log == other._log:
-                return True
-            if min(len(self._log), len(other._log)) <= self._plan.exact_bytes:
-                return False
-        elif not self._counted and (self._table_bytes() is not None or other._table_bytes() is not None):
-            return False
-        ours, theirs = self._counters(), other._counters()
-        return all(
-            np.array_equal(self._read(ours, n), self._read(theirs, n)) for n in ours.keys() | theirs.keys()
-        )
+        return isinstance(other, type(self)) and other._plan.header == self._plan.header and self._same(other)
 
     __hash__ = None  # type: ignore[assignment]
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}({self._plan.listing()}): {self._summary_of_state()}>"
 
-    def _summary_of_state(self) -> str:
-        table = self._table_bytes()
-        if table is None:
-            return f"more than {self._exact_limit()} keys"
-        return f"exact, keys={len(table) // (8 * self._plan.width)}"
-
     # Bytes.
 
     def to_bytes(self) -> bytes:
         """The stored form. Equal sketches give equal bytes; `from_bytes` opens them."""
-        plan, table = self._plan, self._table_bytes()
-        if table is not None and (not self._counted or record_mass(table, plan.width) < COUNT_LIMIT):
-            return stored_form.pack(plan.header, plan.width, table, plan.layout, None, True)
-        return stored_form.pack(plan.header, plan.width, bytearray(), plan.layout, self._counters(), True)
+        return stored_form.sealed(self._plan.header, self._body(True))
 
     def _pack(self) -> bytes:
         """The stored form as it is quickest to write, for accumulators and pickles."""
-        plan = self._plan
-        if self._blocks is not None or len(self._log) > min(_UNNETTED_BYTES, plan.table_bytes):
-            self._settle()
-        return stored_form.pack(plan.header, plan.width, self._log, plan.layout, self._blocks, False)
+        return stored_form.sealed(self._plan.header, self._body(False))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[bytes], "Sketch"], tuple[bytes]]:
         return type(self).from_bytes, (self._pack(),)
 
     @classmethod
     def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
         """Opens a stored sketch of this class."""
-        if type(data) is not bytes:
-            if not isinstance(data, bytes | bytearray | memoryview):
-                raise TypeError(f"expected the bytes of a sketch, not {type(data).__name__}")
-            data = bytes(data)
-        sketch = _prototype(stored_form.header_of(data))._blank()
+        if not isinstance(data, bytes | bytearray | memoryview):
+            raise TypeError(f"expected the bytes of a sketch, not {type(data).__name__}")
+        header, body = stored_form.opened(bytes(data))
+        sketch = _prototype(header)._blank()
         if not isinstance(sketch, cls):
             raise IncompatibleSketchError(
                 f"sketches differ in kind: {cls.__name__} and {type(sketch).__name__}"
             )
-        plan = sketch._plan
-        most = plan.table_bytes // (8 * plan.width)
-        sketch._log, sketch._blocks = stored_form.unpack(
-            data, len(plan.header), plan.width, most, plan.layout
-        )
-        sketch._load = sketch._measure()
-        require(sketch._is_possible(), "a count or a label is out of range")
+        sketch._restore(body)
+        require(body.done, "it has bytes left over")
         return sketch
+
+
+class Subtractable(Sketch):
+    """A sketch that takes deletes."""
+
+    __slots__ = ()
+    _signed = True
+
+    def __sub__(self, other: Self) -> Self:
+        if not isinstance(other, Sketch):
+            return NotImplemented
+        difference = self.copy()
+        difference._merge(other, negate=True)
+        return difference
+
+    def __neg__(self) -> Self:
+        return self._blank() - self
 
 
 def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     """Opens a stored sketch of any kind."""
     return Sketch.from_bytes(data)
-
-
-def _all_or_nothing(batch: Batch) -> bool:
-    """Whether a batch's type alone decides if its keys are good, so that it can be counted as it is hashed."""
-    if not isinstance(batch, pa.Array | pa.ChunkedArray):
-        return False
-    return pa.types.is_primitive(batch.type) or str(batch.type).endswith(("string", "binary"))
 
 
 @lru_cache(maxsize=256)
@@ -237,8 +237,10 @@ def _prototype(header: bytes) -> Sketch:
         raise CorruptSketchError(
             f"the sketch is of kind {kind}, unknown to this release: upgrade beam-sketches"
         )
+    cls = _KINDS[kind]
     try:
-        sketch = _KINDS[kind](seed=seed, **dict(zip(_KINDS[kind]._parameter_names, values, strict=True)))
+        parameters = dict(zip(cls._parameter_names, values, strict=True))
+        sketch = cls(**parameters, **({"seed": seed} if hasattr(cls, "seed") else {}))
     except (TypeError, ValueError, ArithmeticError) as error:
         raise CorruptSketchError(f"the sketch is damaged: {error}") from None
     require(sketch._plan.header == header, "its header is not as this kind writes it")

@@ -2,9 +2,9 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..._kernels.field import add_residues
 
@@ -19,7 +19,7 @@ class Block:
         self.shape = shape
         self.size = math.prod(shape)
 
-    def dtype(self, load: int) -> Any:
+    def dtype(self, load: int) -> DTypeLike:
         """The item type for a sketch whose counts are at most `load` in magnitude."""
         return np.uint64
 
@@ -53,7 +53,7 @@ class Ranks(Block):
 class Integers(Block):
     """Signed counters, each of which a record changes by no more than its count."""
 
-    def dtype(self, load: int) -> Any:
+    def dtype(self, load: int) -> DTypeLike:
         return np.int32 if load < _NARROW_LIMIT else np.int64
 
     def combine(self, into: np.ndarray, other: np.ndarray, negate: bool) -> None:
@@ -74,7 +74,7 @@ class Residues(Block):
     def moduli(self) -> np.ndarray:
         return np.resize(self._cycle, self.size // self.shape[0])
 
-    def dtype(self, load: int) -> Any:
+    def dtype(self, load: int) -> DTypeLike:
         return self._cycle.dtype
 
     def combine(self, into: np.ndarray, other: np.ndarray, negate: bool) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import zstandard
+from numpy.typing import DTypeLike
 
 from ..._kernels.dispatch import Words
 from ...errors import CorruptSketchError
@@ -32,11 +33,15 @@ class Cursor:
         return self.take(self.unpack(_LENGTH)[0])
 
     @property
+    def left(self) -> int:
+        return len(self._data) - self._at
+
+    @property
     def done(self) -> bool:
-        return self._at == len(self._data)
+        return not self.left
 
 
-def require(condition: Any, fault: str) -> None:
+def require(condition: object, fault: str) -> None:
     if not condition:
         raise CorruptSketchError(f"the sketch is damaged: {fault}")
 
@@ -58,7 +63,7 @@ def pack_bytes(values: np.ndarray) -> bytes:
     return b"".join([_LENGTH.pack(used), bytes([planes]), *frames])
 
 
-def unpack_bytes(cursor: Cursor, size: int, dtype: Any) -> np.ndarray:
+def unpack_bytes(cursor: Cursor, size: int, dtype: DTypeLike) -> np.ndarray:
     """Signed values come back as int32 if they fit, otherwise as int64."""
     (used,), planes = cursor.unpack(_LENGTH), cursor.take(1)[0]
     signed = np.dtype(dtype).kind == "i"

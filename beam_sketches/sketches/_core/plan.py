@@ -7,38 +7,25 @@ import numpy as np
 
 from ..._kernels.dispatch import Words
 from ..._kernels.objects import COUPON, ID, KIND, record_of
-from ..._keys import Batch, blocks, hasher_for, label_of, label_words, labels_of
+from ..._keys import Batch, Key, blocks, hasher_for, label_of, label_words, labels_of
 from .blocks import Block
 
 _MAX_BLOCK_BYTES = 2**30
 
 
+# Each has the type that its kind's constructor checked.
+Parameters = Mapping[str, Any]
+
+
 class Plan:
-    """A sketch's parameters and sizes, and how it turns keys into records.
+    """A sketch's parameters, and the header that stores them."""
 
-    A record is `width` words: a coupon alone, or an id and a count, followed by label words if keys are named.
-    """
+    __slots__ = ("header", "parameters")
 
-    __slots__ = (
-        "exact_bytes",
-        "hasher",
-        "header",
-        "key_bytes",
-        "layout",
-        "parameters",
-        "scheme",
-        "table_bytes",
-        "width",
-    )
-
-    def __init__(self, header: bytes, parameters: dict[str, Any], counted: bool) -> None:
+    def __init__(self, header: bytes, parameters: Parameters) -> None:
         self.header, self.parameters = header, parameters
-        self.key_bytes: int | None = parameters.get("key_bytes")
-        self.width = 1 + counted + (label_words(self.key_bytes) if "key_bytes" in parameters else 0)
-        self.hasher = hasher_for(parameters["seed"], ID if counted else COUPON)
-        self.scheme = self.hasher.scheme
 
-    def given(self, seed: bool = True) -> dict[str, Any]:
+    def given(self, seed: bool = True) -> dict[str, float]:
         """The parameters that have a value."""
         return {
             name: value
@@ -48,6 +35,22 @@ class Plan:
 
     def listing(self, seed: bool = True) -> str:
         return ", ".join(f"{name}={value}" for name, value in self.given(seed).items())
+
+
+class RecordPlan(Plan):
+    """Also a sketch's sizes, and how it turns keys into records.
+
+    A record is `width` words: a coupon alone, or an id and a count, followed by label words if keys are named.
+    """
+
+    __slots__ = ("exact_bytes", "hasher", "key_bytes", "layout", "scheme", "table_bytes", "width")
+
+    def __init__(self, header: bytes, parameters: Parameters, counted: bool) -> None:
+        super().__init__(header, parameters)
+        self.key_bytes: int | None = parameters.get("key_bytes")
+        self.width = 1 + counted + (label_words(self.key_bytes) if "key_bytes" in parameters else 0)
+        self.hasher = hasher_for(parameters["seed"], ID if counted else COUPON)
+        self.scheme = self.hasher.scheme
 
     def size(self, layout: Mapping[int, Block], exact_limit: int, table_limit: int) -> None:
         largest = max((block.nbytes for block in layout.values()), default=0)
@@ -60,7 +63,7 @@ class Plan:
         self.exact_bytes = 8 * self.width * exact_limit
         self.table_bytes = 8 * self.width * max(exact_limit, table_limit)
 
-    def labelled_record(self, key: Any, weight: int) -> bytes:
+    def labelled_record(self, key: Key, weight: int) -> bytes:
         assert self.key_bytes is not None
         return record_of(self.scheme, 2, key, weight) + label_of(key, self.key_bytes)
 

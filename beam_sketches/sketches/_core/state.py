@@ -14,8 +14,9 @@ from ..._kernels.dispatch import Words
 from ..._kernels.records import net_records, record_mass
 from ..._keys import COUNT_LIMIT
 from ...errors import SketchOverflowError
+from .base import Sketch
 from .blocks import Block
-from .plan import Plan
+from .plan import Parameters, RecordPlan
 from .stored_form import Counters
 
 EXACT_LIMIT = 128
@@ -25,15 +26,19 @@ _BUFFER_BYTES = 32_768
 _T = TypeVar("_T")
 
 
-class State:
-    __slots__ = ("_blocks", "_limit", "_load", "_log", "_memo", "_plan")
+class State(Sketch):
+    __slots__ = ("_blocks", "_limit", "_load", "_log", "_memo")
 
-    # Whether records carry counts, and whether those may be negative.
+    _plan: RecordPlan
+    # Whether records carry counts.
     _counted: ClassVar[bool] = False
-    _signed: ClassVar[bool] = False
 
-    def _start(self, plan: Plan) -> None:
-        self._plan = plan
+    def _new_plan(self, header: bytes, parameters: Parameters) -> RecordPlan:
+        self._plan = RecordPlan(header, parameters, self._counted)
+        self._plan.size(self._layout(), self._exact_limit(), self._table_limit())
+        return self._plan
+
+    def _start(self) -> None:
         self._log = bytearray()
         self._limit = _FIRST_LOG_BYTES
         self._blocks: Counters | None = None
@@ -181,6 +186,13 @@ class State:
         table = self._table_bytes()
         return None if table is None else self._plan.as_records(table)
 
+    def _is_exact(self) -> bool:
+        return self._table_bytes() is not None
+
+    def _total(self) -> int:
+        """The sum of all weights, exactly."""
+        raise NotImplementedError
+
     def _counters(self) -> Counters:
         """The whole state as counters, not to be changed. A block that is left out is all zeros."""
         return (self.copy() if self._blocks is None else self)._spill()
@@ -205,11 +217,6 @@ class State:
 
     # Copies.
 
-    def _blank(self) -> Self:
-        blank = object.__new__(type(self))
-        blank._start(self._plan)
-        return blank
-
     def copy(self) -> Self:
         """An equal sketch that shares no state with this one."""
         twin = self._blank()
@@ -218,12 +225,9 @@ class State:
             twin._blocks = {number: values.copy() for number, values in self._blocks.items()}
         return twin
 
-    def __copy__(self) -> Self:
-        return self.copy()
-
     # Merges.
 
-    def _fold(self, other: "State", negate: bool) -> None:
+    def _fold(self, other: Self, negate: bool) -> None:
         """Adds or subtracts a state of the same plan, in place. `other` is only read."""
         if other._blocks is None and not negate and (load := self._load + other._load) < COUNT_LIMIT:
             self._load, self._memo = load, None

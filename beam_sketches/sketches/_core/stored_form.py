@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Iterable, Mapping
-from typing import Any
 from zlib import crc32
 
 import numpy as np
@@ -25,9 +24,10 @@ _PLAIN_RECORDS = 64
 _CRC_OF_CHECKED = 0x2144DF1C  # what CRC-32 gives for any bytes followed by their own CRC-32
 
 Counters = dict[int, np.ndarray]
+Parameter = float | None
 
 
-def pack_header(kind: int, seed: int, parameters: Iterable[Any]) -> bytes:
+def pack_header(kind: int, seed: Parameter, parameters: Iterable[Parameter]) -> bytes:
     packed = b""
     for value in parameters:
         code = _TYPE_CODES.get(type(value))
@@ -35,8 +35,12 @@ def pack_header(kind: int, seed: int, parameters: Iterable[Any]) -> bytes:
     return _START.pack(MAGIC, VERSION, kind, len(packed), seed) + packed
 
 
-def header_of(data: bytes) -> bytes:
-    """Checks that the bytes are whole, and returns the part that says what sketch they hold."""
+def sealed(header: bytes, body: bytes) -> bytes:
+    return b"".join([header, body, crc32(body, crc32(header)).to_bytes(4, "little")])
+
+
+def opened(data: bytes) -> tuple[bytes, Cursor]:
+    """Checks that the bytes are whole. Returns the header, which says what sketch they hold, and the body."""
     if data[:4] != MAGIC:
         raise CorruptSketchError("these bytes are not a sketch: they do not start with BSKT")
     if len(data) > 4 and data[4] > VERSION:
@@ -45,10 +49,11 @@ def header_of(data: bytes) -> bytes:
         )
     if len(data) < _START.size or crc32(data) != _CRC_OF_CHECKED:
         raise CorruptSketchError("the sketch is damaged or cut short: its checksum does not match")
-    return data[: _START.size + data[6]]
+    end = _START.size + data[6]
+    return data[:end], Cursor(memoryview(data)[end:-4])
 
 
-def unpack_header(header: bytes) -> tuple[int, int, list[Any]]:
+def unpack_header(header: bytes) -> tuple[int, int, list[Parameter]]:
     """The kind, the seed and the other parameters."""
     cursor = Cursor(header)
     _, _, kind, _, seed = cursor.unpack(_START)
@@ -61,7 +66,6 @@ def unpack_header(header: bytes) -> tuple[int, int, list[Any]]:
 
 
 def pack(
-    header: bytes,
     width: int,
     log: bytearray,
     layout: Mapping[int, Block],
@@ -71,10 +75,9 @@ def pack(
     """`tight` spends time to save bytes."""
     length = len(log) // (8 * width)
     if length <= _PLAIN_RECORDS and not counters:
-        data = header + _SIZES.pack(length, 0) + log
-        return data + crc32(data).to_bytes(4, "little")
+        return _SIZES.pack(length, 0) + log
     used = [(number, values) for number, values in sorted((counters or {}).items()) if values.any()]
-    parts = [header, _SIZES.pack(length, len(used))]
+    parts = [_SIZES.pack(length, len(used))]
     if length:
         columns = np.frombuffer(bytes(log), np.uint64).reshape(-1, width).T.copy()
         columns[0] = np.diff(columns[0], prepend=np.uint64(0))
@@ -83,25 +86,21 @@ def pack(
         by_bit = tight and isinstance(layout[number], Ranks)
         parts.append(_BLOCK.pack(number, values.size, _BIT_PLANES if by_bit else _BYTE_PLANES))
         parts.append(pack_bits(values) if by_bit else pack_bytes(layout[number].stored(values)))
-    data = b"".join(parts)
-    return data + crc32(data).to_bytes(4, "little")
+    return b"".join(parts)
 
 
 def unpack(
-    data: bytes, start: int, width: int, most_records: int, layout: Mapping[int, Block]
+    cursor: Cursor, width: int, most_records: int, layout: Mapping[int, Block]
 ) -> tuple[bytearray, Counters | None]:
     """The records or the counters that follow the header. Nothing is allocated beyond what the layout allows."""
-    require(len(data) >= start + _SIZES.size + 4, "it ends too soon")
-    length, block_count = _SIZES.unpack_from(data, start)
-    body = data[start + _SIZES.size : -4]
+    length, block_count = cursor.unpack(_SIZES)
     if length <= _PLAIN_RECORDS and not block_count:
-        require(len(body) == 8 * width * length, "its table has the wrong length")
-        return bytearray(body), None
+        return bytearray(cursor.take(8 * width * length)), None
     require(length <= most_records and not (length and block_count), "its table is too long")
-    cursor, log, counters = Cursor(body), bytearray(), {}
+    log, counters = bytearray(), {}
     if length:
         # Ids are random, so a real table is at least this long.
-        require(len(body) >= 2 * length, "its table is too short")
+        require(cursor.left >= 2 * length, "its table is too short")
         records = np.empty((length, width), np.uint64)
         for i in range(width):
             records[:, i] = unpack_bytes(cursor, length, np.int64 if i == 1 else np.uint64)
@@ -117,5 +116,4 @@ def unpack(
         values = unpack_bits(cursor, size) if by_bit else unpack_bytes(cursor, size, block.dtype(0))
         counters[number] = block.restored(values.reshape(block.shape))
         require(block.holds(counters[number]), "a counter is out of range")
-    require(cursor.done, "it has bytes left over")
     return log, counters or None

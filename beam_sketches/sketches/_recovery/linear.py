@@ -1,7 +1,7 @@
 """Sketches that can be subtracted, and the recovery table that keeps them exact while few keys are left."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ... import _checks
 from ..._kernels.dispatch import Words
 from ..._keys import MAX_KEY_BYTES, keys_behind
 from ...results import KeyCount
-from .._core import Block, Counters, Sketch
+from .._core import Block, Counters, RecordSketch, Subtractable
 from .peeling_table import Cells, CountingCells, cells_per_row
 
 # The recovery table is blocks 0 and 1 and draws from streams 0 to 7. A subclass numbers its own from here.
@@ -17,11 +17,11 @@ FIRST_BLOCK = 2
 FIRST_STREAM = 8
 
 
-class LinearSketch(Sketch):
+class LinearSketch(RecordSketch, Subtractable):
     """A subclass extends `_layout` and `_scatter`. If it has a `key_bytes` parameter, it can name keys."""
 
     __slots__ = ()
-    _counted = _signed = True
+    _counted = True
     _cells: ClassVar[Cells] = CountingCells()
 
     def _layout(self) -> Mapping[int, Block]:
@@ -51,22 +51,12 @@ class LinearSketch(Sketch):
         keys = keys_behind(np.ascontiguousarray(records[:, 0]), records[:, 2:], self.seed)
         return list(map(KeyCount._make, zip(keys, counts_of(records).tolist(), strict=True)))
 
-    def __sub__(self, other: Self) -> Self:
-        if not isinstance(other, Sketch):
-            return NotImplemented
-        difference = self.copy()
-        difference._merge(other, negate=True)
-        return difference
-
-    def __neg__(self) -> Self:
-        return self._blank() - self
-
 
 def counts_of(records: Words) -> np.ndarray:
     return records[:, 1].view(np.int64)
 
 
-def checked_key_bytes(key_bytes: Any) -> int | None:
+def checked_key_bytes(key_bytes: object) -> int | None:
     return None if key_bytes is None else _checks.integer("key_bytes", key_bytes, 1, MAX_KEY_BYTES)
 
 

@@ -5,12 +5,11 @@ stratum is a small table. Those that decode hold a uniform sample, since a place
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from ..._kernels.dispatch import Words
-from ..._keys import KeyId, keys_behind
+from ..._keys import Key, KeyId, keys_behind
 from .._core import Block
 from .linear import LinearSketch
 
@@ -88,7 +87,7 @@ class StrataSketch(LinearSketch):
                 break
         return self._plan.as_records(self._net(found))
 
-    def _keys(self, records: Words) -> list[Any]:
+    def _keys(self, records: Words) -> "list[Key | KeyId]":
         """The key of each record, or its KeyId if the state does not carry keys."""
         ids, labels = np.ascontiguousarray(records[:, 0]), self._labels(records)
         if labels.shape[1]:

@@ -1,10 +1,10 @@
 """The constructor of the sketches that are sized by an error and a confidence alone."""
 
 from ... import _checks
-from .base import Sketch
+from .record_sketch import RecordSketch
 
 
-class SizedByError(Sketch):
+class SizedByError(RecordSketch):
     __slots__ = ()
     error: float
     confidence: float
