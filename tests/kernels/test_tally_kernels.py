@@ -1,0 +1,59 @@
+"""The tallying kernels give their twins' results, and refuse arrays that they could overrun."""
+
+import numpy as np
+import pytest
+
+from beam_sketches._kernels import tallies
+from beam_sketches._kernels.dispatch import TWINS, compiled
+
+pytestmark = pytest.mark.skipif(compiled("tallies") is None, reason="the kernels are not compiled")
+random = np.random.default_rng(1)
+WORDS = random.integers(0, 2**64, 1500, np.uint64)
+
+
+@pytest.mark.parametrize("ids", [WORDS, WORDS % 40, WORDS % 300 << 40, WORDS[:1], WORDS[:0]], ids=len)
+def test_tallies_agree(ids):
+    weights = random.integers(-(2**50), 2**50, len(ids))
+    ours, twins = np.zeros((2, 2, len(ids)), np.int64)
+    assert tallies.tally_ids(ids, weights, *ours) == TWINS["tally_ids"](ids, weights, *twins)
+    assert np.array_equal(ours, twins)
+
+
+@pytest.mark.parametrize("weights", [None, random.integers(-(2**50), 2**50, len(WORDS))], ids=type)
+@pytest.mark.parametrize("rows", [1, 64, 4096])
+def test_counts_of_buckets_agree(rows, weights):
+    indexes = random.choice(
+        [tallies.NOWHERE, tallies.INFINITE, -tallies.INFINITE, *range(-90, 90)], len(WORDS)
+    )
+    results = []
+    for tally in (tallies.tally_buckets, TWINS["tally_buckets"]):
+        table, rest = np.tile([tallies.NOWHERE, 0], (rows, 1)), np.zeros((len(indexes), 2), np.int64)
+        others = [tally(part, weights, table, rest) for part in (indexes, indexes // 3)]
+        results.append((others, table.tolist(), rest.tolist()))
+    assert results[0] == results[1]
+
+
+@pytest.mark.parametrize("bits", [0, 6, 29])
+def test_indexes_agree(bits):
+    edges = np.array([0, 5e-324, 2.0**-1022, 1, 1.5, 2**53, np.finfo(float).max, np.inf, np.nan])
+    words = np.concatenate([WORDS, WORDS >> WORDS % 64, edges.view(np.uint64)])
+    words = np.concatenate([words, words + 1, words - 1])
+    words = np.concatenate([words, words ^ 1 << 63])
+    ours, twins = np.zeros((2, len(words)), np.int64)
+    tallies.logarithmic_indexes(words, bits, ours)
+    TWINS["logarithmic_indexes"](words, bits, twins)
+    assert np.array_equal(ours, twins)
+
+
+def test_arrays_that_do_not_fit_are_refused():
+    whole, short = np.zeros(len(WORDS), np.int64), np.zeros(3, np.int64)
+    for arguments in [(short, whole, whole), (whole, short, whole), (whole, whole, short)]:
+        with pytest.raises(ValueError, match="one length"):
+            tallies.tally_ids(WORDS, *arguments)
+    with pytest.raises(ValueError, match="one length"):
+        tallies.logarithmic_indexes(WORDS, 6, short)
+    for rows, room, message in [(4, 3, "one length"), (3, len(WORDS), "rows"), (0, len(WORDS), "rows")]:
+        with pytest.raises(ValueError, match=message):
+            tallies.tally_buckets(whole, None, np.zeros((rows, 2), np.int64), np.zeros((room, 2), np.int64))
+    with pytest.raises(ValueError, match="bits"):
+        tallies.logarithmic_indexes(WORDS, 53, whole)
