@@ -87,7 +87,7 @@ def _is_ours(key: Any) -> bool:
 
 def by_value(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """One spelling for text that a typed format may store as one value: `1.50` and `1.5`, or `NA` and nothing."""
-    cells = pa.chunked_array([pc.unique(column)])
+    cells = pc.unique(column)
     spelt = respell(cells, pa.null())
     for pattern, kind in _RESPELLINGS:
         if pc.any(fits := pc.match_substring_regex(spelt, pattern)).as_py():

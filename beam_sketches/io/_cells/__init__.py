@@ -1,6 +1,35 @@
-"""What a cell's value is, whatever the format that held it."""
+"""What a cell's value is, whatever the format that held it. It is told by its one spelling as text."""
 
-from . import integers, spelling
-from .spelling import as_text, respell
+from . import integers, kinds
+from . import python_values as spelling
+from .arrays import each_chunk, each_value
+from .corrections import corrected_cells, count_corrected, marked_field
+from .kinds import is_text
+from .nesting import lists_as_text, objects_as_text, quoted
+from .parsing import respell
+from .python_values import column_of, values_as_text
+from .reading import Reading, folded
+from .scalars import numbers_as_text
+from .spelling import as_text
 
-__all__ = ["as_text", "integers", "respell", "spelling"]
+__all__ = [
+    "Reading",
+    "as_text",
+    "column_of",
+    "corrected_cells",
+    "count_corrected",
+    "each_chunk",
+    "each_value",
+    "folded",
+    "integers",
+    "is_text",
+    "kinds",
+    "lists_as_text",
+    "marked_field",
+    "numbers_as_text",
+    "objects_as_text",
+    "quoted",
+    "respell",
+    "spelling",
+    "values_as_text",
+]

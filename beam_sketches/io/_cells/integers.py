@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._options import excerpt
-from . import spelling
+from .spelling import as_text
 
 _NUMBER = re.compile(r"[-+]?([0-9]+|[1-9][0-9]{0,2}([, '][0-9]{3})+)(\.[0-9]*)?([eE][-+]?[0-9]{1,3})?")
 _POINT_OR_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
@@ -19,7 +19,7 @@ def to_integers(column: pa.ChunkedArray, decimal: str | None) -> pa.ChunkedArray
     """The column as int64, null where `parse` refuses. With no `decimal` mark, `1.000` is refused."""
     if pa.types.is_signed_integer(column.type):
         return column.cast(pa.int64())
-    column = spelling.as_text(column)
+    column = as_text(column)
     if pc.all(pc.match_substring_regex(column, "^-?[0-9]{1,18}$")).as_py():
         return column.cast(pa.int64())
     cells = pc.unique(column)

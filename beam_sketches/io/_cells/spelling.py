@@ -1,158 +1,71 @@
-"""One spelling for each typed value, so that the same data is the same keys in every format."""
+"""One spelling for each typed value, at every depth, so that the same data is the same keys in every format."""
 
-import json
-import uuid
-from contextlib import suppress
-from typing import Any
+from functools import partial
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 
-from .._options import MAX_NESTING, TOO_DEEP
+from .arrays import Column, decoded, each_chunk, gathered, members
+from .kinds import NESTED, Family, family
+from .nesting import lists_as_text, objects_as_text, records_as_text
+from .reading import AS_IT_IS, Reading
 
-_USUAL_NULLS = pa.array(pyarrow.csv.ConvertOptions().null_values)
-# Storing these as numbers loses something: `007`, `0x1F`, an id with more digits than a float holds.
-_LOSSY_INTEGER = r"^[-+]?0[0-9xX]"
-_LOSSY_FLOAT = _LOSSY_INTEGER + r"|^[-+]?[0-9]{16,}$"
-
-
-class Number(str):
-    """A JSON number, with all its digits."""
-
-    @classmethod
-    def trimmed(cls, text: str) -> "Number":
-        return cls(text if "e" in text or "E" in text else text.rstrip("0").rstrip("."))
+# The kernels ask for room for the longest possible cells, and have 32-bit offsets.
+_MOST_CELLS = 1 << 20
 
 
-def is_text(kind: pa.DataType) -> bool:
-    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind))
+def as_text(column: Column, reading: Reading = AS_IT_IS) -> Column:
+    """An Arrow column of any type as strings. Nulls stay null."""
+    return each_chunk(column, partial(_spelt, reading=reading, inside=False))
 
 
-def as_text(column: Any) -> Any:
-    """An Arrow column as strings. Nulls stay null."""
-    kind = column.type
-    if pa.types.is_dictionary(kind):
-        return as_text(column.cast(kind.value_type))
-    if pa.types.is_floating(kind):
-        wide = column.cast(pa.float64())
-        whole = pc.and_(pc.equal(pc.floor(wide), wide), pc.less(pc.abs(wide), 2.0**63))
-        digits = pc.if_else(whole, wide, 0.0).cast(pa.int64()).cast(pa.string())
-        return pc.if_else(whole, digits, column.cast(pa.string()))
-    if pa.types.is_timestamp(kind):
-        text = column.cast(pa.timestamp(kind.unit)).cast(pa.string())  # the instant in UTC
-        text = pc.replace_substring(_without_trailing_zeros(text), " ", "T")
-        return pc.binary_join_element_wise(text, "Z", "") if kind.tz else text
-    if pa.types.is_decimal(kind):
-        return values_as_text(
-            [None if value is None else Number(_plain(value)) for value in column.to_pylist()]
-        )
-    if pa.types.is_time(kind):
-        return _without_trailing_zeros(column.cast(pa.string()))
-    if pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType) or "binary" in str(kind):
-        return pa.array([_as_text(value) for value in column.to_pylist()], pa.string())
-    return column.cast(pa.string())
+def _spelt(array: pa.Array, reading: Reading, inside: bool = True) -> pa.Array:
+    if pa.types.is_dictionary(array.type) and len(array.dictionary) <= len(array):
+        return _spelt(array.dictionary, reading, inside).take(array.indices)
+    if len(array) > _MOST_CELLS:
+        starts = range(0, len(array), _MOST_CELLS)
+        return pa.concat_arrays([_spelt(array.slice(at, _MOST_CELLS), reading, inside) for at in starts])
+    array = decoded(array)
+    own = family(array.type)
+    if own == Family.UNION:
+        return _of_unions(array, reading, inside)
+    if pa.types.is_nested(array.type):
+        text = _of_structs(array, reading) if pa.types.is_struct(array.type) else _of_lists(array, reading)
+        return pc.if_else(array.is_valid(), text, None) if array.null_count else text
+    if own == Family.JSON or (own == Family.TEXT and reading.family in NESTED):
+        texts = getattr(array, "storage", array).cast(pa.string())
+        return reading.members(texts) if inside else texts
+    return reading.members(array) if inside else reading.scalars(array)
 
 
-def _plain(decimal: Any) -> str:
-    text = format(decimal, "f")
-    return Number.trimmed(text) if "." in text else text
+def _of_structs(array: pa.Array, reading: Reading) -> pa.Array:
+    names = [field.name for field in array.type]
+    fields = [
+        (name, _spelt(values, reading.of_values(name)))
+        for name, values in zip(names, array.flatten(), strict=True)
+    ]
+    fields += [(name, pa.nulls(len(array), pa.string())) for name in reading.fields().keys() - names]
+    return records_as_text(fields, len(array))
 
 
-def _without_trailing_zeros(text: Any) -> Any:
-    return pc.replace_substring_regex(text, r"(\.[0-9]*[1-9])0+$|\.0+$", r"\1")
+def _of_lists(array: pa.Array, reading: Reading) -> pa.Array:
+    """And of maps, which some formats can store only as lists of keys and values."""
+    offsets, items = members(array)
+    are_entries = pa.types.is_struct(items.type) and items.type.num_fields == 2
+    if not (pa.types.is_map(array.type) or (reading.family == Family.MAP and are_entries)):
+        return lists_as_text(offsets, _spelt(items, reading.of_items()))
+    names, values = items.flatten()
+    return objects_as_text(
+        offsets, _spelt(names, reading.of_names(), inside=False), _spelt(values, reading.of_values())
+    )
 
 
-def values_as_text(values: list[Any]) -> pa.Array:
-    kinds = set(map(type, values)) - {type(None)}
-    if kinds <= {str, Number}:
-        return pa.array(values, pa.string())
-    if len(kinds) == 1 and not kinds & {dict, list, uuid.UUID}:
-        try:
-            return as_text(pa.array(values))
-        except (pa.ArrowException, OverflowError):
-            pass
-    return pa.array([_as_text(value) for value in values], pa.string())
-
-
-def _as_text(value: Any) -> str | None:
-    if value is None or isinstance(value, str):
-        return value
-    if isinstance(value, bool):
-        return "true" if value else "false"
-    if isinstance(value, int | uuid.UUID):
-        return str(value)
-    if isinstance(value, bytes):
-        try:
-            return value.decode()
-        except UnicodeDecodeError:
-            return "\\x" + value.hex()
-    if isinstance(value, dict | list | tuple):
-        return nested_as_text(value)
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
-        return str(int(value))
-    return str(as_text(pa.array([value]))[0].as_py())
-
-
-def nested_as_text(value: Any, depth: int = 0) -> str:
-    """Compact JSON with the fields in order."""
-    if isinstance(value, dict | list | tuple) and depth >= MAX_NESTING:
-        raise ValueError(TOO_DEEP)
-    if isinstance(value, dict):
-        fields = (
-            f"{nested_as_text(name)}:{nested_as_text(value[name], depth + 1)}" for name in sorted(value)
-        )
-        return "{" + ",".join(fields) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ",".join(nested_as_text(item, depth + 1) for item in value) + "]"
-    text = _as_text(value)
-    return text if text and isinstance(value, Number | int | float) else json.dumps(text, ensure_ascii=False)
-
-
-def respell(column: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
-    """Text as it would read after being stored as `kind`: `1.50` as `1.5`, `NA` as missing.
-
-    Cells that the type cannot hold are left as they are, and so differ from every stored value.
-    """
-    if pa.types.is_dictionary(kind):
-        kind = kind.value_type
-    if (
-        is_text(kind)
-        or pa.types.is_nested(kind)
-        or isinstance(kind, pa.BaseExtensionType)
-        or "binary" in str(kind)
-    ):
-        return column
-    cells = pc.unique(column).drop_null()
-    spelled = pc.if_else(pc.is_in(cells, _USUAL_NULLS), None, cells)
-    if not pa.types.is_null(kind):
-        storable = pc.utf8_trim_whitespace(spelled)
-        if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
-            lossy = _LOSSY_FLOAT if pa.types.is_floating(kind) else _LOSSY_INTEGER
-            numeric = pc.match_substring_regex(storable, r"(?i)^[-+]?([0-9.]+(e[-+]?[0-9]+)?|inf|infinity)$")
-            storable = pc.if_else(
-                pc.and_not(numeric, pc.match_substring_regex(storable, lossy)), storable, None
-            )
-            storable = pc.replace_substring_regex(storable, r"^\+?(.*[0-9])\.0*$|^\+", r"\1")
-        elif pa.types.is_temporal(kind):  # spares `_stored` a search through cells that all fail
-            storable = pc.if_else(pc.match_substring_regex(storable, r"^\d{4}-\d\d-\d\d"), storable, None)
-        spelled = pc.coalesce(_stored(storable, kind), spelled)
-    return spelled.take(pc.index_in(column, cells))
-
-
-def _stored(cells: pa.Array, kind: pa.DataType) -> pa.Array:
-    """Arrow casts all or nothing, so halve the cells until the ones that do not fit stand alone."""
-    routes = [kind]
-    if pa.types.is_timestamp(kind):  # the zone may have been added or dropped on the way, as UTC
-        routes.append(pa.timestamp(kind.unit, None if kind.tz else "UTC"))
-    for route in routes:
-        with suppress(pa.ArrowInvalid):
-            try:
-                return as_text(cells.cast(route).cast(kind))
-            except pa.ArrowNotImplementedError:
-                return cells
-    if len(cells) == 1:
-        return pa.nulls(1, pa.string())
-    half = len(cells) // 2
-    return pa.concat_arrays([_stored(cells[:half], kind), _stored(cells[half:], kind)])
+def _of_unions(array: pa.Array, reading: Reading, inside: bool) -> pa.Array:
+    array = array.take(np.arange(len(array)))  # the parts of a slice would be those of the whole
+    codes, parts = array.type_codes.to_numpy(), []
+    for index, code in enumerate(array.type.type_codes):
+        rows = np.flatnonzero(codes == code)
+        places = array.offsets.take(rows) if array.type.mode == "dense" else rows
+        parts.append((rows, _spelt(array.field(index).take(places), reading, inside)))
+    return gathered(parts, len(array))

@@ -2,59 +2,86 @@
 
 import copy
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._cells import integers, spelling
-from .._formats import Batch, Piece, Source, Tally, open_source
+from .._cells import Reading, as_text, count_corrected, integers, is_text, kinds, marked_field
+from .._formats import Batch, Piece, Source, Tally, open_sources
 from .._options import InputError, Options
-from .._storage import files as _files
-from . import columns as _columns
+from .._storage import File
+from .cleaning import cleaned, null_values
+from .columns import known_columns, spelled_in
 
 _USUAL_COMPRESSION = 4
 
 
 class Dataset:
-    """Making one reads the head of every file, so that most faults are found before a pipeline runs."""
+    """Making one reads the head of every file, so that most faults are found before a pipeline runs.
+
+    With `keep_integers`, `as_text` spares the columns that hold integers in every file.
+    """
 
     def __init__(
         self,
-        files: Sequence[_files.File],
+        files: Sequence[File],
         options: Options,
         columns: Sequence[str] | None = None,
         integer_columns: Sequence[str] = (),
         as_text: bool = False,
+        keep_integers: bool = False,
     ) -> None:
         wanted = [*(columns or ()), *integer_columns]
-        with ThreadPoolExecutor(8) as pool:  # remote files are slow to open
-            members = [member for unpacked in pool.map(_files.unpack, files) for member in unpacked]
-            sources = list(pool.map(partial(open_source, options=options, wanted=wanted), members))
+        sources = open_sources(files, options, wanted)
         self.notes = [note for source in sources for note in source.notes]
         self.notes += [f"{source.file.label}: the file is empty" for source in sources if not source.names]
         self.sources = [source for source in sources if source.names]
         if not self.sources:
-            raise InputError(f"{members[0].label}: the file is empty")
-        header = _columns.known_columns(self.sources, None if columns is None else wanted)
+            raise InputError(f"{sources[0].file.label}: the file is empty")
+        header = known_columns(self.sources, None if columns is None else wanted)
         self.columns = list(dict.fromkeys(map(header.require, header.names if columns is None else columns)))
         self.integer_columns = [header.require(name) for name in integer_columns]
         self.names = list(dict.fromkeys(self.columns + self.integer_columns))
         model = self.sources[0].file.label if columns is None else None
-        self._own_names = [_columns.spelled_in(source, self.names, model) for source in self.sources]
+        self._own_names = [spelled_in(source, self.names, model) for source in self.sources]
         # `7` in one file and "7" in the next must not be two keys.
-        kinds = [
-            [source.types.get(name, pa.string()) for name in own] for source, own in self._named_sources()
-        ]
-        self._as_text = as_text or not all(source.typed for source in self.sources) or _disagree(kinds)
-        self._null_values = options.null_values
+        disagree = any(len(set(map(is_text, self.kinds(name)))) > 1 for name in self.names)
+        self._as_text = (as_text or disagree or not self.typed) and options.format != "bytes"
+        self._kept = set(self.integer_columns)
+        if keep_integers and self.typed and not any(map(null_values, self.sources)):
+            self._kept |= {name for name in self.names if all(map(pa.types.is_integer, self.kinds(name)))}
         self._stored_as: dict[str, pa.DataType] = {}
         self._empty_is_missing = False
 
     def _named_sources(self) -> Iterator[tuple[Source, list[str]]]:
         return zip(self.sources, self._own_names, strict=True)
+
+    @property
+    def typed(self) -> bool:
+        return all(source.typed for source in self.sources)
+
+    @property
+    def folder_columns(self) -> list[str]:
+        """Those of `names` that come from partition folders."""
+        return [
+            name
+            for place, name in enumerate(self.names)
+            if any(own[place] in source.folder_columns for source, own in self._named_sources())
+        ]
+
+    def kinds(self, name: str) -> list[pa.DataType]:
+        """The types that a column has in the files, each once."""
+        place = self.names.index(name)
+        found = [_stated_type(source, own[place]) for source, own in self._named_sources()]
+        return list({str(kind): kind for kind in found}.values())
+
+    def unread_columns(self) -> list[str]:
+        """What the files have besides `names`."""
+        names = (
+            name for source, own in self._named_sources() for name in source.all_names() if name not in own
+        )
+        return list(dict.fromkeys(names))
 
     @property
     def expanded_bytes(self) -> int:
@@ -82,7 +109,7 @@ class Dataset:
                 source, own = next(side._named_sources())
                 for name, stored in zip(dataset.names, own, strict=False):
                     kind = source.types.get(stored, pa.string())
-                    if not spelling.is_text(kind) and (source.typed or not pa.types.is_null(kind)):
+                    if not is_text(kind) and (source.typed or not pa.types.is_null(kind)):
                         dataset._stored_as[name] = kind
 
     def pieces(self, workers: int) -> list[tuple[int, Piece]]:
@@ -98,57 +125,50 @@ class Dataset:
                 yield table
 
     def _finish(self, source: Source, batch: Batch, tally: Tally) -> pa.Table:
-        empty_is_missing = source.empty_is_missing or self._empty_is_missing
-        nulls = [value for value in self._null_values if value or empty_is_missing]
-        columns = {}
-        for name, column in zip(self.names, batch.columns, strict=True):
-            was_text = not source.typed or spelling.is_text(column.type)
-            if name in self._stored_as and pa.types.is_floating(column.type):
-                column = pc.if_else(pc.is_nan(column), None, column)  # as the text `NaN` is
-            if source.typed and self._as_text and name not in self.integer_columns:
-                column = spelling.as_text(column)
-            if source.options.trim and spelling.is_text(column.type):
-                column = pc.utf8_trim_whitespace(spelling.as_text(column))
-            if nulls:
-                column = _with_nulls(column, nulls)
-            if was_text and name in self._stored_as and name not in self.integer_columns:
-                column = spelling.respell(column, self._stored_as[name])
-            columns[name] = column
-        return self._with_integers(columns, source, batch, tally)
+        fields, columns = [], []
+        counts = getattr(batch, "corrected", ()) or [0] * len(self.names)
+        for name, stored, corrected in zip(self.names, batch.columns, counts, strict=True):
+            column = cleaned(stored, source)
+            if name in self._stored_as:
+                column = as_text(column, Reading(self._stored_as[name]))
+            if self._as_text and name not in self._kept:
+                column = as_text(column)
+            if self._empty_is_missing:
+                column = pc.if_else(pc.is_in(column, pa.array(["", "nan"])), None, column)
+            if column.type != stored.type:
+                corrected = corrected or count_corrected(stored)
+            fields.append(marked_field(name, column.type, corrected))
+            columns.append(column)
+        table = pa.Table.from_arrays(columns, schema=pa.schema(fields))
+        return self._with_integers(table, source, batch, tally) if self.integer_columns else table
 
-    def _with_integers(self, columns: dict[str, Any], source: Source, batch: Batch, tally: Tally) -> pa.Table:
+    def _with_integers(self, table: pa.Table, source: Source, batch: Batch, tally: Tally) -> pa.Table:
         decimal = source.options.decimal if source.delimiter else "."
         # Semicolons come from places where a point marks thousands.
         decimal = decimal or (None if source.delimiter == ";" else ".")
-        bad = pa.repeat(False, len(batch.columns[0]))
+        bad = pa.repeat(False, len(table))
         for name in self.integer_columns:
-            cells, columns[name] = columns[name], integers.to_integers(columns[name], decimal)
-            if columns[name].null_count:
-                refused = pc.and_not(columns[name].is_null(), bad)
-                row = pc.index(columns[name].is_null(), True).as_py()
+            cells = table[name]
+            numbers = integers.to_integers(cells, decimal)
+            table = table.set_column(self.names.index(name), name, numbers)
+            if numbers.null_count:
+                refused = pc.and_not(numbers.is_null(), bad)
+                row = pc.index(numbers.is_null(), True).as_py()
                 try:
-                    integers.parse(spelling.as_text(cells[row : row + 1])[0].as_py(), decimal)
+                    integers.parse(as_text(cells[row : row + 1])[0].as_py(), decimal)
                 except ValueError as error:
                     source.reject(
                         tally, partial(batch.place, row), f"{name!r} {error}", pc.sum(refused).as_py()
                     )
                 bad = pc.or_(bad, refused)
-        table = pa.table(columns)
         return table.filter(pc.invert(bad)) if pc.any(bad).as_py() else table
 
 
-def _disagree(kinds: list[list[pa.DataType]]) -> bool:
-    """Whether some column is text in one file and not in another."""
-    return len({tuple(spelling.is_text(kind) for kind in row) for row in kinds}) > 1
-
-
-def _with_nulls(column: pa.ChunkedArray, nulls: list[str]) -> pa.ChunkedArray:
-    if nulls == [""] and pa.types.is_string(column.type):
-        missing = pc.equal(pc.binary_length(column), 0)
-    else:
-        missing = pc.is_in(spelling.as_text(column), pa.array(nulls, pa.string()))
-    if not pc.any(missing).as_py():
-        return column
-    if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
-    return pc.if_else(missing, None, column)
+def _stated_type(source: Source, name: str) -> pa.DataType:
+    """JSON states no types. Its first rows tell numbers, booleans and nested values from text, and no more."""
+    kind = kinds.plain(source.types.get(name, pa.string()))
+    if not source.sparse or kind == pa.bool_():
+        return kind
+    if kinds.family(kind) in kinds.NUMBERS:
+        return kinds.ANY_NUMBER
+    return kinds.ANY_JSON if kinds.family(kind) in kinds.NESTED else pa.string()
