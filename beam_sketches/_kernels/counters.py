@@ -1,7 +1,5 @@
 """Scatters records into counters. Integer counters are int32 or int64; the caller sees to it that they fit."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,7 +17,7 @@ def scatter_coupons(bitmaps: Words, coupons: Words) -> None:
 
 
 @kernel
-def scatter_signed(table: NDArray[Any], records: Words, stream: int) -> None:
+def scatter_signed(table: NDArray[np.signedinteger], records: Words, stream: int) -> None:
     """Adds each count, under a random sign, to one bucket of each row. Row r draws from `stream + r`."""
     for row, counters in enumerate(table):
         buckets, signs = signed_places(records[:, 0], stream + row, len(counters))
@@ -45,7 +43,7 @@ def scatter_residues(
 
 
 @kernel
-def scatter_cells(tallies: NDArray[Any], sums: Words, records: Words) -> None:
+def scatter_cells(tallies: NDArray[np.signedinteger], sums: Words, records: Words) -> None:
     """Adds each record to one cell of each row: its count to the tally, and count x lane to each sum mod PRIME.
 
     Row r draws from stream r.

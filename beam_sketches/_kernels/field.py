@@ -1,7 +1,5 @@
 """Modular arithmetic on arrays. Inputs are already reduced."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,7 +27,7 @@ def field_invert(values: Words, out: Words) -> None:
 
 
 @kernel
-def add_residues(into: NDArray[Any], other: NDArray[Any], moduli: NDArray[Any], negate: bool) -> None:
+def add_residues(into: np.ndarray, other: np.ndarray, moduli: np.ndarray, negate: bool) -> None:
     """into += other (or -=), each column under its own modulus. All are uint32, or all uint64."""
     into += moduli - other if negate else other
     np.minimum(into, into - moduli, out=into)

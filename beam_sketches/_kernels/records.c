@@ -56,6 +56,15 @@ static Size net(const u8 *log, Size n, Size width, u32 *slots, int bits, Entry *
     return kept;
 }
 
+static int is_netted(const u8 *log, Size n, Size width) {
+    for (u64 row = 0, last = 0, id, count = 1; row < (u64)n; row++, last = id) {
+        memcpy(&id, log + row * width * 8, 8);
+        if (width > 1) memcpy(&count, log + row * width * 8 + 8, 8);
+        if (!count || (row && id <= last)) return 0;
+    }
+    return 1;
+}
+
 KERNEL(net_records) {
     Size width, kept;
     ARRAY(log);
@@ -63,6 +72,7 @@ KERNEL(net_records) {
     REQUIRE(width >= 1 && width <= 65536 && log.len % (width * 8) == 0, "log must hold whole records");
     Size n = log.len / (width * 8);
     REQUIRE(n < 1 << 30, "log is too long");
+    if (is_netted(log.buf, n, width)) return PyByteArray_FromStringAndSize(log.buf, log.len);
     int bits = bits_for(n) + 1;
     u32 *slots = PyMem_Calloc((Size)1 << bits, sizeof(u32));
     Entry *entries = PyMem_Malloc(2 * n * sizeof(Entry));

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from .. import _checks
+from .._keys import Key
 from ._recovery import LinearSketch, checked_capacity, checked_key_bytes
 
 
@@ -29,17 +30,19 @@ class RecoverySketch(LinearSketch, kind=4):
     def recover(self) -> dict[Any, int] | None:
         """The non-zero net counts by key, or None when there are too many."""
         table = self._table()
-        return None if table is None else {hashable(key): count for key, count in self._named(table)}
+        if table is None or len(table) > self.capacity:
+            return None
+        return {hashable(key): count for key, count in self._named(table)}
 
 
-class _FrozenDict(dict[Any, Any]):
+class _FrozenDict(dict[Key, Key]):
     """Equal to the plain dict with the same entries."""
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
 
 
-def hashable(key: Any) -> Any:
+def hashable(key: Key) -> Key:
     """The same key, fit for a dict. A NaN becomes `math.nan`, which a dict finds by identity."""
     if isinstance(key, dict):
         return _FrozenDict({hashable(name): hashable(value) for name, value in key.items()})

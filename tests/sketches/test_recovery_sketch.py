@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from beam_sketches.sketches import KeyId, RecoverySketch, from_bytes
+from beam_sketches.sketches._core import access
 from beam_sketches.sketches._recovery import linear
 from tests.support.statistics import assert_rare
 
 
 def recovered(capacity, counts, seed=9001, **parameters):
-    """Through the counters: the crowd makes the sketch give up its exact table."""
-    sketch, crowd = RecoverySketch(capacity, seed=seed, **parameters), np.arange(-3 * capacity - 100, 0)
+    """Through the counters, in which a crowd has come and gone."""
+    sketch, crowd = access.as_counters(RecoverySketch(capacity, seed=seed, **parameters)), np.arange(-100, 0)
     sketch.update(crowd)
     sketch.update(list(counts), list(counts.values()))
     sketch.update(crowd, np.full(len(crowd), -1))
-    assert sketch._blocks is not None
     return sketch.recover()
 
 
@@ -49,6 +49,9 @@ def test_too_few_cells_would_be_noticed(monkeypatch):
 def test_beyond_its_capacity_it_says_so(keys):
     counts = {key: (-1) ** key for key in range(keys)}
     assert [recovered(10, counts, seed) for seed in range(50)] == [None] * 50
+    table = RecoverySketch(10)
+    table.update(range(keys))
+    assert table.recover() is None
 
 
 def test_any_multiplicity_and_sign():

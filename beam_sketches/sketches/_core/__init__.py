@@ -4,6 +4,7 @@ from . import access
 from .base import Sketch, Subtractable, from_bytes
 from .blocks import Block, Integers, Ranks, Residues
 from .compression import Cursor, pack_bytes, require, sized, unpack_bytes
+from .linear_state import LinearState
 from .record_sketch import RecordSketch
 from .sized_by_error import SizedByError
 from .state import EXACT_LIMIT, negated
@@ -16,6 +17,7 @@ __all__ = [
     "Counters",
     "Cursor",
     "Integers",
+    "LinearState",
     "Ranks",
     "RecordSketch",
     "Residues",

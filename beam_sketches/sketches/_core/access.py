@@ -45,14 +45,17 @@ def table(sketch: RecordSketch) -> Words | None:
     return sketch._table()
 
 
+def is_exact(sketch: RecordSketch) -> bool:
+    return sketch._is_exact()
+
+
 def total(sketch: RecordSketch) -> int:
     """The sum of a linear sketch's weights, exactly."""
     return sketch._total()
 
 
 def as_counters(sketch: R) -> R:
-    """Makes a linear sketch give up its table now, so that it answers as its stored form would. Returns it."""
-    sketch._settle()
+    """Makes a linear sketch give up its table now, and answer as its stored form would. Returns it."""
     sketch._spill()
     return sketch
 
@@ -72,8 +75,8 @@ def packed(sketch: Sketch) -> bytes:
 
 
 def unpacked(data: bytes) -> Sketch:
-    """Opens what `packed` wrote."""
-    return Sketch.from_bytes(data)
+    """Opens what `packed` wrote. Counters stay compressed until they are needed."""
+    return Sketch._unpack(data)
 
 
 def held_bytes(sketch: Sketch) -> int:

@@ -82,6 +82,10 @@ class Sketch:
         """Reads a body into an empty sketch, and refuses one that this kind could not have written."""
         raise NotImplementedError
 
+    def _resume(self, body: Cursor, check: bool) -> None:
+        """Reads a body in the working form, which a kind has if its `_pack` writes it."""
+        require(False, "its kind has no working form")
+
     def _same(self, other: Self) -> bool:
         return self._body(True) == other._body(True)
 
@@ -186,24 +190,32 @@ class Sketch:
         return stored_form.sealed(self._plan.header, self._body(True))
 
     def _pack(self) -> bytes:
-        """The stored form as it is quickest to write, for accumulators and pickles."""
+        """The bytes that are quickest to write and read, for accumulators and pickles."""
         return stored_form.sealed(self._plan.header, self._body(False))
 
     def __reduce__(self) -> tuple[Callable[[bytes], "Sketch"], tuple[bytes]]:
-        return type(self).from_bytes, (self._pack(),)
+        return type(self)._unpack, (self._pack(),)
 
     @classmethod
     def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
         """Opens a stored sketch of this class."""
         if not isinstance(data, bytes | bytearray | memoryview):
             raise TypeError(f"expected the bytes of a sketch, not {type(data).__name__}")
-        header, body = stored_form.opened(bytes(data))
+        return cls._unpack(bytes(data), check=True)
+
+    @classmethod
+    def _unpack(cls, data: bytes, check: bool = False) -> Self:
+        """Without `check`, the checksum alone vouches for the working form. Stored pickles call this by name."""
+        header, body, working = stored_form.opened(data)
         sketch = _prototype(header)._blank()
         if not isinstance(sketch, cls):
             raise IncompatibleSketchError(
                 f"sketches differ in kind: {cls.__name__} and {type(sketch).__name__}"
             )
-        sketch._restore(body)
+        if working:
+            sketch._resume(body, check)
+        else:
+            sketch._restore(body)
         require(body.done, "it has bytes left over")
         return sketch
 

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from ..._kernels.field import add_residues
 
 # Integer counters are half as wide, and so twice as quick, until a sketch's total weight reaches this.
-_NARROW_LIMIT = 2**31
+NARROW_LIMIT = 2**31
 
 
 class Block:
@@ -54,7 +54,7 @@ class Integers(Block):
     """Signed counters, each of which a record changes by no more than its count."""
 
     def dtype(self, load: int) -> DTypeLike:
-        return np.int32 if load < _NARROW_LIMIT else np.int64
+        return np.int32 if load < NARROW_LIMIT else np.int64
 
     def combine(self, into: np.ndarray, other: np.ndarray, negate: bool) -> None:
         (np.subtract if negate else np.add)(into, other, out=into)

@@ -43,7 +43,16 @@ class RecordPlan(Plan):
     A record is `width` words: a coupon alone, or an id and a count, followed by label words if keys are named.
     """
 
-    __slots__ = ("exact_bytes", "hasher", "key_bytes", "layout", "scheme", "table_bytes", "width")
+    __slots__ = (
+        "buffer_bytes",
+        "exact_bytes",
+        "hasher",
+        "key_bytes",
+        "layout",
+        "scheme",
+        "table_bytes",
+        "width",
+    )
 
     def __init__(self, header: bytes, parameters: Parameters, counted: bool) -> None:
         super().__init__(header, parameters)
@@ -52,7 +61,9 @@ class RecordPlan(Plan):
         self.hasher = hasher_for(parameters["seed"], ID if counted else COUPON)
         self.scheme = self.hasher.scheme
 
-    def size(self, layout: Mapping[int, Block], exact_limit: int, table_limit: int) -> None:
+    def size(
+        self, layout: Mapping[int, Block], exact_limit: int, table_bytes: int, buffer_bytes: int
+    ) -> None:
         largest = max((block.nbytes for block in layout.values()), default=0)
         if largest > _MAX_BLOCK_BYTES:
             given = self.listing(seed=False)
@@ -61,7 +72,7 @@ class RecordPlan(Plan):
             )
         self.layout = layout
         self.exact_bytes = 8 * self.width * exact_limit
-        self.table_bytes = 8 * self.width * max(exact_limit, table_limit)
+        self.table_bytes, self.buffer_bytes = max(self.exact_bytes, table_bytes), buffer_bytes
 
     def labelled_record(self, key: Key, weight: int) -> bytes:
         assert self.key_bytes is not None

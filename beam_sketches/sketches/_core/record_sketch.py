@@ -42,7 +42,7 @@ class RecordSketch(State):
         self._load, self._memo, log = load, None, self._log
         log += record
         if len(log) > self._limit:
-            self._settle()
+            self._tidy()
 
     def _update(self, batch: Batch, counts: np.ndarray | None) -> None:
         if counts is None:
@@ -58,15 +58,14 @@ class RecordSketch(State):
         self._settle()
         other._settle()
         if self._blocks is None and other._blocks is None:
-            if self._log == other._log:
-                return True
-            if min(len(self._log), len(other._log)) <= self._plan.exact_bytes:
-                return False
+            ours, theirs = self._own_records(), other._own_records()
+            if ours == theirs or min(len(ours), len(theirs)) <= self._plan.exact_bytes:
+                return ours == theirs
         elif not self._counted and (self._table_bytes() is not None or other._table_bytes() is not None):
             return False
-        ours, theirs = self._counters(), other._counters()
+        left, right = self._counters(), other._counters()
         return all(
-            np.array_equal(self._read(ours, n), self._read(theirs, n)) for n in ours.keys() | theirs.keys()
+            np.array_equal(self._read(left, n), self._read(right, n)) for n in left.keys() | right.keys()
         )
 
     def _summary_of_state(self) -> str:
@@ -82,14 +81,23 @@ class RecordSketch(State):
                 self._settle()
             return stored_form.pack(plan.width, self._log, plan.layout, self._blocks, False)
         table = self._table_bytes()
-        if table is not None and (not self._counted or record_mass(table, plan.width) < COUNT_LIMIT):
+        if table is not None and self._is_storable(table):
             return stored_form.pack(plan.width, table, plan.layout, None, True)
         return stored_form.pack(plan.width, bytearray(), plan.layout, self._counters(), True)
 
+    def _is_storable(self, table: bytearray) -> bool:
+        if len(table) > self._plan.exact_bytes:
+            return False
+        return not self._counted or record_mass(table, self._plan.width) < COUNT_LIMIT
+
     def _restore(self, body: Cursor) -> None:
         plan = self._plan
-        most = plan.table_bytes // (8 * plan.width)
-        self._log, self._blocks = stored_form.unpack(body, plan.width, most, plan.layout)
+        self._log, self._blocks = stored_form.unpack(body, plan.width, self._most_keys(), plan.layout)
+        self._check_state()
+        if len(self._log) > self._limit:
+            self._tidy()
+
+    def _check_state(self) -> None:
         self._load = self._measure()
         require(self._is_possible(), "a count or a label is out of range")
 

@@ -5,7 +5,8 @@ table until it outgrows the counters; from then on it only buffers. A subclass l
 scatters records into them.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -21,8 +22,11 @@ from .stored_form import Counters
 
 EXACT_LIMIT = 128
 
-_FIRST_LOG_BYTES = 2048
-_BUFFER_BYTES = 32_768
+FIRST_LOG_BYTES = 1024
+_MOST_BUFFER_BYTES = 32_768
+_RECORDS_AT_ONCE = 32_768
+# A sample this large tells a number of keys to within 3%.
+_SAMPLE = 1024
 _T = TypeVar("_T")
 
 
@@ -35,16 +39,17 @@ class State(Sketch):
 
     def _new_plan(self, header: bytes, parameters: Parameters) -> RecordPlan:
         self._plan = RecordPlan(header, parameters, self._counted)
-        self._plan.size(self._layout(), self._exact_limit(), self._table_limit())
+        layout = self._layout()
+        self._plan.size(layout, self._exact_limit(), self._table_room(), buffer_bytes(self._full_bytes()))
         return self._plan
 
     def _start(self) -> None:
         self._log = bytearray()
-        self._limit = _FIRST_LOG_BYTES
+        self._limit = FIRST_LOG_BYTES
         self._blocks: Counters | None = None
         # No count in the log or the counters exceeds this in magnitude.
         self._load = 0
-        self._memo: dict[Any, Any] | None = None
+        self._memo: dict[str, Any] | None = None
 
     # What a subclass supplies.
 
@@ -57,20 +62,16 @@ class State(Sketch):
         raise NotImplementedError
 
     def _exact_limit(self) -> int:
-        """Up to this many keys, answers and stored bytes come from the table."""
+        """Up to this many keys, the stored form is the table."""
         return EXACT_LIMIT
 
-    def _table_limit(self) -> int:
-        """Up to this many keys, the table is kept because it is about as small as the stored counters."""
-        return self._full_bytes() // (32 * self._plan.width)
+    def _table_room(self) -> int:
+        """Up to this many bytes of records, the table is kept. The log may be as large again."""
+        return self._full_bytes() // 2
 
     def _full_bytes(self) -> int:
         """About how much memory the counters take on a large input."""
         return sum(block.nbytes for block in self._layout().values())
-
-    def _recover(self, counters: Counters) -> bytearray | None:
-        """The netted records behind the counters, if there are no more than the exact limit."""
-        return None
 
     def _net(self, log: bytearray) -> bytearray:
         return net_records(log, self._plan.width)
@@ -92,25 +93,22 @@ class State(Sketch):
 
     def _absorb(self, blocks: Iterable[Words], mass: int) -> None:
         """Takes records whose counts sum to at most `mass` in magnitude."""
+        self._change(mass, lambda sketch: sketch._take(iter(blocks), mass))
 
-        def take_all(sketch: Self) -> None:
-            for records in blocks:
-                sketch._take(records)
-
-        self._change(mass, take_all)
-
-    def _take(self, records: Words) -> None:
-        if self._blocks is None and not self._log and records.nbytes > 4 * self._plan.table_bytes:
-            # A short head often shows that the table will not do, which saves netting the rest.
-            head = self._plan.table_bytes // (4 * self._plan.width)
-            self._append(records[:head].tobytes())
-            records = records[head:]
-        if records.nbytes <= _BUFFER_BYTES:
-            self._append(records.tobytes())
-        elif self._blocks is not None:
-            self._scatter(records)
-        else:  # netted where they lie, since few may be left to copy
-            self._append(net_records(np.ascontiguousarray(records).data, self._plan.width))
+    def _take(self, blocks: Iterator[Words], mass: int) -> None:
+        if mass > _SAMPLE and self._plan.layout and self._is_blank():
+            # The head of a long batch often shows that a table will not do, which saves building one.
+            head, outgrown = _look_ahead(blocks, self._most_keys())
+            blocks = chain(head, blocks)
+            if outgrown:
+                self._open_counters()
+        for records in blocks:
+            if records.nbytes <= self._limit:
+                self._append(records.tobytes())
+            elif self._blocks is not None:
+                self._scatter(records)
+            else:  # netted where they lie, since few may be left to copy
+                self._append(net_records(np.ascontiguousarray(records).data, self._plan.width))
 
     def _change(self, mass: int, change: Callable[[Self], None]) -> None:
         """Makes a change that moves no count by more than `mass`, unless that would overflow one."""
@@ -124,15 +122,17 @@ class State(Sketch):
             trial._load += mass
             change(trial)
             trial._settle()
-            if (load := trial._measure()) < COUNT_LIMIT:
-                self._log, self._blocks, self._load, self._memo = trial._log, trial._blocks, load, None
-                return None
+            if trial._measure() >= COUNT_LIMIT and len(trial._own_records()) > self._plan.exact_bytes:
+                trial._spill()  # counters share out a weight that is too much for one table
+            trial._load = trial._measure()
+            if trial._load < COUNT_LIMIT:
+                return self._share(trial)
         raise SketchOverflowError("the total weight is too large: counts must stay below 2^60 in magnitude")
 
     def _measure(self) -> int:
         if not self._counted:
             return 0
-        load = record_mass(self._log, self._plan.width)
+        load = record_mass(self._own_records(), self._plan.width)
         if self._blocks:
             load += max(self._plan.layout[number].peak(values) for number, values in self._blocks.items())
         return load
@@ -142,25 +142,37 @@ class State(Sketch):
     def _append(self, records: bytes | bytearray) -> None:
         self._log += records
         if len(self._log) > self._limit:
-            self._settle()
+            self._tidy()
 
-    def _settle(self) -> None:
-        """Leaves either a netted table or counters, and nothing buffered."""
+    def _tidy(self) -> None:
+        """Nets the log, or empties it into the counters."""
         if self._blocks is None:
             self._log = log = self._net(self._log)
             if len(log) <= self._plan.table_bytes:
-                if 2 * len(log) > self._limit:
-                    self._limit = 2 * len(log)
+                self._limit = max(self._limit, 2 * len(log))
                 return
         self._spill()
 
-    def _spill(self) -> Counters:
+    def _settle(self) -> None:
+        """Leaves either a netted table or counters, and nothing buffered."""
+        self._tidy()
+
+    def _most_keys(self) -> int:
+        return self._plan.table_bytes // (8 * self._plan.width)
+
+    def _open_counters(self) -> Counters:
         if self._blocks is None:
             self._blocks = {}
-        if self._log:
-            log, self._log, self._limit = self._log, bytearray(), _BUFFER_BYTES
-            self._scatter(self._plan.as_records(log))
+        self._limit = self._plan.buffer_bytes
         return self._blocks
+
+    def _spill(self) -> Counters:
+        counters = self._open_counters()
+        if self._log:
+            log, self._log = self._log, bytearray()
+            for block in in_blocks(log, self._plan.width):
+                self._scatter(block)
+        return counters
 
     def _block(self, number: int) -> np.ndarray:
         """A block of counters to add to, wide enough for the load."""
@@ -173,16 +185,14 @@ class State(Sketch):
             self._blocks[number] = values = values.astype(dtype)
         return values
 
-    # What queries read. Trying `_table` first and `_counters` second makes an answer independent of the route.
+    # What queries read: `_table` if there is one, and otherwise `_counters`.
 
     def _table_bytes(self) -> bytearray | None:
         self._settle()
-        if self._blocks is None:
-            return self._log if len(self._log) <= self._plan.exact_bytes else None
-        return self._remember("table", lambda: self._recover(self._counters()))
+        return self._log if self._blocks is None and len(self._log) <= self._plan.exact_bytes else None
 
     def _table(self) -> Words | None:
-        """The netted records by ascending id, if there are no more than the exact limit."""
+        """The netted records by ascending id, if the sketch is exact."""
         table = self._table_bytes()
         return None if table is None else self._plan.as_records(table)
 
@@ -207,43 +217,81 @@ class State(Sketch):
             sum(values.nbytes for values in self._blocks.values()) if self._blocks else 0
         )
 
-    def _remember(self, name: Any, compute: Callable[[], _T]) -> _T:
-        """Keeps a result until the sketch next changes."""
-        if self._memo is None:
-            self._memo = {}
-        if name not in self._memo:
-            self._memo[name] = compute()
-        return self._memo[name]
+    def _remember(self, name: str, compute: Callable[[], _T]) -> _T:
+        """Keeps a result from counters until the sketch next changes. One from a table would outweigh it."""
+        if self._memo is not None and name in self._memo:
+            return self._memo[name]
+        result = compute()
+        if self._blocks is not None:
+            self._memo = {**(self._memo or {}), name: result}
+        return result
 
-    # Copies.
+    # Copies and merges. The state is the sum of its own records and its own counters.
+
+    def _own_records(self) -> bytearray:
+        return self._log
+
+    def _own_counters(self) -> Counters | None:
+        return self._blocks
+
+    def _is_blank(self) -> bool:
+        return not self._log and self._blocks is None
+
+    def _share(self, other: Self) -> None:
+        self._log, self._limit, self._blocks = other._log, other._limit, other._blocks
+        self._load, self._memo = other._load, None
 
     def copy(self) -> Self:
         """An equal sketch that shares no state with this one."""
         twin = self._blank()
-        twin._log, twin._limit, twin._load = self._log[:], self._limit, self._load
+        twin._share(self)
+        twin._log = self._log[:]
         if self._blocks is not None:
             twin._blocks = {number: values.copy() for number, values in self._blocks.items()}
         return twin
 
-    # Merges.
-
     def _fold(self, other: Self, negate: bool) -> None:
-        """Adds or subtracts a state of the same plan, in place. `other` is only read."""
-        if other._blocks is None and not negate and (load := self._load + other._load) < COUNT_LIMIT:
-            self._load, self._memo = load, None
-            return self._append(other._log)
+        self._change(other._load, lambda sketch: sketch._include(other, negate))
 
-        def fold(sketch: Self) -> None:
-            if other._blocks is not None and sketch._blocks is None:
-                sketch._blocks = {}
-            for number, values in (other._blocks or {}).items():
-                sketch._plan.layout[number].combine(sketch._block(number), values, negate)
-            sketch._append(negated(other._plan.as_records(other._log)).tobytes() if negate else other._log)
-
-        self._change(other._load, fold)
+    def _include(self, other: Self, negate: bool) -> None:
+        counters, records = other._own_counters(), other._own_records()
+        if counters is not None:
+            self._open_counters()
+            for number, values in counters.items():
+                self._plan.layout[number].combine(self._block(number), values, negate)
+        self._append(negated(self._plan.as_records(records)).tobytes() if negate else records)
 
 
 def negated(records: Words) -> Words:
     records = records.copy()
     records[:, 1] = -records[:, 1]
     return records
+
+
+def buffer_bytes(full_bytes: int) -> int:
+    """How much the log may hold beside counters of this size."""
+    return min(max(full_bytes // 4, FIRST_LOG_BYTES), _MOST_BUFFER_BYTES)
+
+
+def in_blocks(log: bytearray, width: int) -> list[Words]:
+    """Views of a log that is not to grow again, short enough for the cache."""
+    records = np.frombuffer(log, np.uint64).reshape(-1, width)
+    return [records[start : start + _RECORDS_AT_ONCE] for start in range(0, len(records), _RECORDS_AT_ONCE)]
+
+
+def _look_ahead(blocks: Iterator[Words], most_keys: int) -> tuple[list[Words], bool]:
+    """The first blocks, and whether a sample of their ids shows well over `most_keys` keys."""
+    head, wanted = [], 3 * most_keys // 2 + 1
+    for records in blocks:
+        head.append(records)
+        wanted -= len(records)
+        if wanted <= 0:
+            break
+    if wanted > 0:
+        return head, False
+    step = 1 << max((most_keys // _SAMPLE).bit_length() - 1, 0)
+    # The lowest byte of a coupon is not uniform.
+    seen = [*head[:-1], head[-1][: len(head[-1]) + wanted]]
+    sample = np.concatenate([part.compress(part[:, 0] & (step - 1) << 8 == 0, axis=0) for part in seen])
+    keys = len(net_records(sample.tobytes(), sample.shape[1])) // (8 * sample.shape[1]) * step
+    return head, keys > 1.25 * most_keys

@@ -12,10 +12,13 @@ from .compression import Cursor, pack_bits, pack_bytes, require, unpack_bits, un
 
 MAGIC = b"BSKT"
 VERSION = 1
+# The form in which coders and pickles hold a linear sketch.
+_WORKING_VERSION = 2
 
 _START = struct.Struct("<4sBBBI")  # magic, version, kind, length of the parameters, seed
 _SIZES = struct.Struct("<IH")  # records, blocks
 _BLOCK = struct.Struct("<HIB")  # number, counters, code
+_WORKING = struct.Struct("<QI")  # load, length of the table
 _BYTE_PLANES, _BIT_PLANES = range(2)
 _PARAMETERS = {b"q": struct.Struct("<q"), b"d": struct.Struct("<d"), b"?": struct.Struct("<?")}
 _TYPE_CODES = {int: b"q", float: b"d", bool: b"?"}
@@ -39,18 +42,34 @@ def sealed(header: bytes, body: bytes) -> bytes:
     return b"".join([header, body, crc32(body, crc32(header)).to_bytes(4, "little")])
 
 
-def opened(data: bytes) -> tuple[bytes, Cursor]:
-    """Checks that the bytes are whole. Returns the header, which says what sketch they hold, and the body."""
+def working_form(header: bytes, load: int, table: bytes, counters: bytes) -> bytes:
+    return sealed(_with_version(header, _WORKING_VERSION) + _WORKING.pack(load, len(table)) + table, counters)
+
+
+def working_parts(body: Cursor) -> tuple[int, bytes, bytes]:
+    """The load, the table and the counters that `working_form` was given."""
+    load, length = body.unpack(_WORKING)
+    return load, bytes(body.take(length)), bytes(body.take(body.left))
+
+
+def _with_version(header: bytes, version: int) -> bytes:
+    return b"%b%c%b" % (MAGIC, version, header[5:])
+
+
+def opened(data: bytes) -> tuple[bytes, Cursor, bool]:
+    """Checks that the bytes are whole. Returns the header, the body, and whether that is in the working form."""
     if data[:4] != MAGIC:
         raise CorruptSketchError("these bytes are not a sketch: they do not start with BSKT")
-    if len(data) > 4 and data[4] > VERSION:
+    if len(data) > 4 and data[4] > _WORKING_VERSION:
         raise CorruptSketchError(
-            f"the sketch has format version {data[4]}, and this release reads up to {VERSION}: upgrade beam-sketches"
+            f"the sketch has format version {data[4]}, and this release reads up to {_WORKING_VERSION}: "
+            "upgrade beam-sketches"
         )
     if len(data) < _START.size or crc32(data) != _CRC_OF_CHECKED:
         raise CorruptSketchError("the sketch is damaged or cut short: its checksum does not match")
     end = _START.size + data[6]
-    return data[:end], Cursor(memoryview(data)[end:-4])
+    header, body, working = data[:end], Cursor(memoryview(data)[end:-4]), data[4] == _WORKING_VERSION
+    return _with_version(header, VERSION) if working else header, body, working
 
 
 def unpack_header(header: bytes) -> tuple[int, int, list[Parameter]]:

@@ -9,20 +9,23 @@ from ... import _checks
 from ..._kernels.dispatch import Words
 from ..._keys import MAX_KEY_BYTES, keys_behind
 from ...results import KeyCount
-from .._core import Block, Counters, RecordSketch, Subtractable
-from .peeling_table import Cells, CountingCells, cells_per_row
+from .._core import Block, Counters, LinearState
+from .peeling_table import Cells, CountingCells, ParityCells, cells_per_row
 
 # The recovery table is blocks 0 and 1 and draws from streams 0 to 7. A subclass numbers its own from here.
 FIRST_BLOCK = 2
 FIRST_STREAM = 8
 
 
-class LinearSketch(RecordSketch, Subtractable):
+class LinearSketch(LinearState):
     """A subclass extends `_layout` and `_scatter`. If it has a `key_bytes` parameter, it can name keys."""
 
     __slots__ = ()
-    _counted = True
     _cells: ClassVar[Cells] = CountingCells()
+
+    @property
+    def _parity(self) -> bool:
+        return isinstance(self._cells, ParityCells)
 
     def _layout(self) -> Mapping[int, Block]:
         return dict(enumerate(self._cells.blocks(cells_per_row(self._exact_limit()), self._plan.width)))
@@ -42,7 +45,7 @@ class LinearSketch(RecordSketch, Subtractable):
         """The sum of all weights, exactly."""
         self._settle()
         if self._blocks is None:
-            return sum(memoryview(bytes(self._log)).cast("q")[1 :: self._plan.width])
+            return sum(memoryview(bytes(self._own_records())).cast("q")[1 :: self._plan.width])
         tallies = self._read(self._blocks, 0)
         return sum(tallies[0].tolist())
 

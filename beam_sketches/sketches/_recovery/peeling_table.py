@@ -41,6 +41,8 @@ class Cells:
 
     def peeled(self, table: list[np.ndarray], room: int) -> bytearray | None:
         """All the records of a table, which is left as it was; or None if there are more than `room`."""
+        if table[-1].any(axis=2).all():
+            return None  # a table within its capacity has empty cells
         table = [part.astype(np.int64) if part.dtype.kind == "i" else part.copy() for part in table]
         found = bytearray()
         for _ in range(_MAX_ROUNDS):
