@@ -1,19 +1,22 @@
 """Files wherever they are kept: finding, opening and writing them whole, and the file of keyed sketches."""
 
-from . import atomic, files
+from . import atomic, folders, lakes
 from .atomic import require_reachable
-from .files import File, find, unpack
+from .files import File, unpack
+from .finding import find, warn_of_raw_files
 from .sketch_files import is_keyed, is_sealed, read_keyed, write_keyed
 
 __all__ = [
     "File",
     "atomic",
-    "files",
     "find",
+    "folders",
     "is_keyed",
     "is_sealed",
+    "lakes",
     "read_keyed",
     "require_reachable",
     "unpack",
+    "warn_of_raw_files",
     "write_keyed",
 ]
