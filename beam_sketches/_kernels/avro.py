@@ -64,7 +64,9 @@ class _Decoder:
         self.stream = io.BytesIO(data)
         self.columns = [(array("q"), bytearray()) for _ in plan]
         self._plan, self._items_left = plan, len(data) + _SPARE_ITEMS
-        children = (size if step in (Step.RECORD, Step.UNION) else step == Step.ARRAY for step, size, _ in plan)
+        children = (
+            size if step in (Step.RECORD, Step.UNION) else step == Step.ARRAY for step, size, _ in plan
+        )
         self._first_child = list(accumulate(children, initial=1))
 
     def repeat(self, node: int, count: int) -> None:

@@ -14,8 +14,9 @@ from ._formats import warnings_of as warnings_of
 from ._keyed_sketches import ReadSketches, WriteSketches
 from ._options import InputError
 from ._options import Options as Options
-from ._read_files import METRICS_NAMESPACE as METRICS_NAMESPACE
-from ._read_files import ReadDataset as ReadDataset
+from ._read_dataset import METRICS_NAMESPACE as METRICS_NAMESPACE
+from ._read_dataset import ReadDataset as ReadDataset
+from ._read_dataset import reader_of as reader_of
 from ._read_files import ReadFiles
 from ._storage import File as File
 from ._storage import atomic as atomic

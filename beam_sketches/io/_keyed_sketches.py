@@ -9,9 +9,8 @@ from apache_beam.io.filesystems import FileSystems
 
 from ..sketches import Sketch
 from ..transforms._engine import coders  # noqa: F401 (registers the coder of sketches)
-from ._read_files import Paths, patterns
-from ._storage import atomic, read_keyed, write_keyed
-from ._storage import files as _files
+from ._options import Paths, patterns
+from ._storage import File, atomic, find, holds, read_keyed, write_keyed
 
 _REMEDY = "overwrite=True"
 
@@ -23,10 +22,10 @@ class WriteSketches(beam.PTransform):
         super().__init__()
         self._path, self._overwrite = os.fspath(path), overwrite
 
-    def display_data(self) -> dict[str, Any]:
+    def display_data(self) -> dict[str, str | bool]:
         return {"path": self._path, "overwrite": self._overwrite}
 
-    def expand(self, pairs: Any) -> Any:
+    def expand(self, pairs: beam.PCollection) -> beam.PCollection:
         if not pairs.is_bounded or not pairs.windowing.is_default():
             raise ValueError(
                 "WriteSketches writes one file, so it needs a bounded input in the global window. "
@@ -49,8 +48,13 @@ def _encode(pair: Any) -> tuple[Any, bytes]:
 
 
 def _write(path: str, entries: Iterable[tuple[Any, bytes]], overwrite: bool) -> str:
-    with atomic.writing(path, overwrite, _REMEDY) as stream:
-        write_keyed(stream, entries)
+    try:
+        with atomic.writing(path, overwrite, _REMEDY) as stream:
+            write_keyed(stream, entries)
+    except FileExistsError:
+        # A runner may run this step again after it has had its effect.
+        if not holds(find(path)[0], entries):
+            raise
     return path
 
 
@@ -61,15 +65,15 @@ class ReadSketches(beam.PTransform):
         super().__init__()
         self._patterns = patterns(paths)
 
-    def display_data(self) -> dict[str, Any]:
+    def display_data(self) -> dict[str, str]:
         return {"paths": ", ".join(self._patterns)}
 
-    def expand(self, begin: Any) -> Any:
-        files = [file for pattern in self._patterns for file in _files.find(pattern)]
+    def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
+        files = [file for pattern in self._patterns for file in find(pattern)]
         numbers = begin | "Files" >> beam.Create(range(len(files)))
         return numbers | "Read" >> beam.FlatMap(_read, files).with_output_types(tuple[Any, Sketch])
 
 
-def _read(number: int, files: list[_files.File]) -> Iterator[tuple[Any, Sketch]]:
+def _read(number: int, files: list[File]) -> Iterator[tuple[Any, Sketch]]:
     for key, data in read_keyed(files[number]):
         yield key, Sketch.from_bytes(data)

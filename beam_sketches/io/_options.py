@@ -1,6 +1,8 @@
 """How to read a file, and what is raised when it cannot be read."""
 
 import codecs
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from .. import _checks
@@ -9,6 +11,7 @@ FORMATS = ("csv", "tsv", "jsonl", "json", "parquet", "avro", "orc", "arrow", "xl
 MAX_ROW_BYTES = 16 << 20
 MAX_NESTING = 32
 TOO_DEEP = f"values are nested deeper than the limit of {MAX_NESTING}"
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
 class InputError(ValueError):
@@ -29,6 +32,7 @@ class Options:
     null_values: tuple[str, ...] = ("",)
     trim: bool = False
     skip_bad_rows: bool = False
+    fold_text: bool = False
     sheet: str | None = None
     partitions: bool = False  # every `name=value` folder gives a column, not only those asked for by name
     as_stored: bool = False  # dictionaries stay encoded, and Avro keeps its types
@@ -44,12 +48,21 @@ class Options:
             _checks.integer("skip_lines", self.skip_lines)
         if not all(isinstance(value, str) for value in self.null_values):
             raise TypeError(f"null_values must be strings, not {self.null_values!r}")
+        if not isinstance(self.sheet, str | None):
+            raise TypeError(f"sheet must be a sheet's name, not {self.sheet!r}")
         if self.encoding is not None:
             try:
                 "".encode(self.encoding)
             except LookupError:
                 raise ValueError(f"unknown encoding {self.encoding!r}; try utf-8, utf-16 or cp1252") from None
             object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
+
+
+def patterns(paths: Paths) -> list[str]:
+    listed = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    if not listed:
+        raise ValueError("paths must name at least one file")
+    return listed
 
 
 def excerpt(text: str, limit: int = 60) -> str:

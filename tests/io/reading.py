@@ -6,11 +6,11 @@ from beam_sketches.io import InputError
 from beam_sketches.io._dataset.dataset import Dataset
 from beam_sketches.io._formats.source import Tally
 from beam_sketches.io._options import Options
-from beam_sketches.io._storage import files as _files
+from beam_sketches.io._storage import find
 
 
 def dataset(*paths, columns=None, integer_columns=(), as_text=False, **options):
-    files = [file for path in paths for file in _files.find(str(path))]
+    files = [file for path in paths for file in find(str(path))]
     return Dataset(files, Options(**options), columns, integer_columns, as_text)
 
 

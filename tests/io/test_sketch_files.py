@@ -15,7 +15,7 @@ from apache_beam.testing.util import assert_that, equal_to
 
 import beam_sketches as bs
 from beam_sketches.io import ReadSketches, WriteSketches
-from beam_sketches.io._storage import atomic, files, sketch_files
+from beam_sketches.io._storage import atomic, find, sketch_files
 from beam_sketches.sketches import NetDistinctSketch, from_bytes
 
 GOLDEN = Path(__file__).with_name("keyed-v1.parquet")
@@ -28,7 +28,7 @@ def sketch_of(keys):
 
 
 def entries(path):
-    return [(key, from_bytes(data)) for key, data in sketch_files.read_keyed(*files.find(str(path)))]
+    return [(key, from_bytes(data)) for key, data in sketch_files.read_keyed(*find(str(path)))]
 
 
 def test_round_trip_through_pipelines(tmp_path):

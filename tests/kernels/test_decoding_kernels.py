@@ -51,7 +51,11 @@ def test_json_nodes():
         [Kind.BLANK, 0, -1, 0],
         [Kind.BAD, 0, -1, 0],
     ]
-    assert (np.frombuffer(offsets, np.int32).tolist(), texts, names) == ([0, 0, 0, 4, 5, 5, 5], b"1.50\n", ["a"])
+    assert (np.frombuffer(offsets, np.int32).tolist(), texts, names) == (
+        [0, 0, 0, 4, 5, 5, 5],
+        b"1.50\n",
+        ["a"],
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))

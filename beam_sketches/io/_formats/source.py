@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
@@ -30,6 +30,7 @@ class Piece(NamedTuple):
 class Batch(NamedTuple):
     columns: list[pa.ChunkedArray]
     place: Callable[[int], str]  # a row's file and line, for error messages
+    corrected: Sequence[int] = ()  # for each column, at most how many cells the first release spelt otherwise
 
 
 @dataclass
@@ -47,6 +48,7 @@ class Source(ABC):
     empty_is_missing = False  # the format cannot tell an empty string from a missing one
     sparse = False  # rows may have columns that `names` lacks, and lack those it has
     delimiter: str | None = None
+    sheet: str | None = None
 
     def __init__(self, file: File, options: Options) -> None:
         self.file, self.options = file, options
@@ -57,6 +59,10 @@ class Source(ABC):
 
     def all_names(self) -> list[str]:
         return self.names
+
+    def about_rows(self) -> int:
+        """Exact where the format states it, and otherwise a rough guess."""
+        return self.file.size * (1 if self.file.seekable else 4) // (6 * max(1, len(self.names)))
 
     def pieces(self, workers: int) -> list[Piece]:
         """A stream cannot be entered in the middle, but each worker can skim it and parse its share."""

@@ -1,16 +1,18 @@
 """Files wherever they are kept: finding, opening and writing them whole, and the file of keyed sketches."""
 
-from . import atomic, folders, lakes
+from . import atomic, files, folders, lakes
 from .atomic import require_reachable
 from .files import File, unpack
 from .finding import find, warn_of_raw_files
-from .sketch_files import is_keyed, is_sealed, read_keyed, write_keyed
+from .sketch_files import holds, is_keyed, is_sealed, read_keyed, write_keyed
 
 __all__ = [
     "File",
     "atomic",
+    "files",
     "find",
     "folders",
+    "holds",
     "is_keyed",
     "is_sealed",
     "lakes",

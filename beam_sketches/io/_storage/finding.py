@@ -35,7 +35,7 @@ def _find(path: str) -> list[File]:
     size = folders.size_of(path)
     if size not in (None, 0, folders.FOLDER):
         return [_file(path, size)]
-    if path and (entries := _entries(path, [])) or size == folders.FOLDER:
+    if (path and (entries := _entries(path, []))) or size == folders.FOLDER:
         if found := list(_found(path, [], entries)):
             return found
         raise InputError(f"{path}: the folder holds no data files")
@@ -86,7 +86,9 @@ def _parents(names: list[str]) -> list[str]:
 def _file(label: str, size: int, folder: str | None = None, lake: str | None = None) -> File:
     if size == folders.SPECIAL:
         raise InputError(f"{label}: not a regular file (a pipe, a device or a broken link)")
-    return File(_absolute(label), label, size, found_in=None if folder is None else _absolute(folder), lake=lake)
+    return File(
+        _absolute(label), label, size, found_in=None if folder is None else _absolute(folder), lake=lake
+    )
 
 
 def _absolute(path: str) -> str:
@@ -116,7 +118,9 @@ def _leads_on(parts: Sequence[str], folder: str) -> bool:
     for depth, name in enumerate(names):
         if depth >= len(parts) or "**" in parts[depth]:
             asked = [part for part in parts[depth:] if part[0] in "_."]
-            return all(not is_marker(name) or any(fnmatchcase(name, p) for p in asked) for name in names[depth:])
+            return all(
+                not is_marker(name) or any(fnmatchcase(name, p) for p in asked) for name in names[depth:]
+            )
         if not _matches(parts[depth], name):
             return False
     return True

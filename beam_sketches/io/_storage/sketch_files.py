@@ -3,13 +3,14 @@
 import re
 import struct
 from collections.abc import Iterable, Iterator
-from typing import Any
+from hashlib import blake2b
+from typing import BinaryIO
 from zlib import crc32
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..._keys import framed, parse_framed
+from ..._keys import Key, framed, parse_framed
 from ...errors import CorruptSketchError
 from .files import File
 
@@ -23,19 +24,28 @@ _ROW_GROUP_BYTES = 32 << 20
 _MAX_KEY_BYTES = 0xFFFF
 
 
-def write_keyed(stream: Any, entries: Iterable[tuple[Any, bytes]]) -> None:
+def write_keyed(stream: BinaryIO, entries: Iterable[tuple[Key, bytes]]) -> None:
     sink = _Sealing(stream)
+    metadata = {"beam_sketches": _SEAL % (_VERSION, 0)}
+    # Before version 17, pyarrow writes metadata only along with a schema of its own.
+    is_old = not hasattr(pq.ParquetWriter, "add_key_value_metadata")
     with pq.ParquetWriter(
-        sink, _SCHEMA, compression="none", use_dictionary=False, write_statistics=False, store_schema=False
+        sink,
+        _SCHEMA.with_metadata(metadata) if is_old else _SCHEMA,
+        compression="none",
+        use_dictionary=False,
+        write_statistics=False,
+        store_schema=is_old,
     ) as writer:
         for rows in _row_groups(entries):
             writer.write_table(pa.table(list(map(list, zip(*rows, strict=True))), schema=_SCHEMA))
-        writer.add_key_value_metadata({"beam_sketches": _SEAL % (_VERSION, 0)})
+        if not is_old:
+            writer.add_key_value_metadata(metadata)
         sink.footer = bytearray()
     sink.seal()
 
 
-def _row_groups(entries: Iterable[tuple[Any, bytes]]) -> Iterator[list[tuple[str, bytes, bytes]]]:
+def _row_groups(entries: Iterable[tuple[Key, bytes]]) -> Iterator[list[tuple[str, bytes, bytes]]]:
     rows, size = [], 0
     for key, data in entries:
         encoded = framed(key)
@@ -55,7 +65,7 @@ class _Sealing:
 
     closed = False
 
-    def __init__(self, stream: Any) -> None:
+    def __init__(self, stream: BinaryIO) -> None:
         self._stream, self._checksum = stream, 0
         self.footer: bytearray | None = None
 
@@ -84,7 +94,7 @@ def is_sealed(file: File) -> bool:
         return bool(_SEAL_PATTERN.search(stream.read(_TAIL_BYTES)))
 
 
-def read_keyed(file: File) -> Iterator[tuple[Any, bytes]]:
+def read_keyed(file: File) -> Iterator[tuple[Key, bytes]]:
     with file.open() as stream:
         _verify(stream, file)
         try:
@@ -97,7 +107,19 @@ def read_keyed(file: File) -> Iterator[tuple[Any, bytes]]:
             raise CorruptSketchError(f"{file.label}: the file of sketches is damaged: {error}") from None
 
 
-def _verify(stream: Any, file: File) -> None:
+def holds(file: File, entries: Iterable[tuple[Key, bytes]]) -> bool:
+    """Whether it is a file of just these sketches, in any order."""
+    try:
+        return _digest(read_keyed(file)) == _digest(entries)
+    except CorruptSketchError:
+        return False
+
+
+def _digest(entries: Iterable[tuple[Key, bytes]]) -> int:
+    return sum(int.from_bytes(blake2b(framed(key) + data).digest()) for key, data in entries)
+
+
+def _verify(stream: BinaryIO, file: File) -> None:
     tail_start = max(0, file.size - _TAIL_BYTES)
     stream.seek(tail_start)
     tail = stream.read(_TAIL_BYTES)

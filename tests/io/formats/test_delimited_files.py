@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from beam_sketches.io._formats.source import LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS, Tally
+from beam_sketches.io._formats import LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS, Tally
 from tests.io.reading import dataset, read, refusal, rows_of
 
 CLEAN = "id,city,note\n007,Besançon,a b\n12345678901234567890,Köln,\n7,Köln,c\n"

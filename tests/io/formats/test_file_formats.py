@@ -211,7 +211,7 @@ def test_globs_and_folders(write, tmp_path, monkeypatch):
     assert read(".") == read("**/*.csv") == read("*.csv", "z/deep [1].csv") == expected
     assert refusal("*.tsv") == "*.tsv: no file matches"
     assert refusal("gone.csv") == "gone.csv: no such file"
-    assert "save the sheet as CSV" in refusal(write(zipped(b"", "[Content_Types].xml"), "book.xlsx"))
+    assert "only xlsx is read" in refusal(write(zipped(b"", "[Content_Types].xml"), "book.xlsx"))
 
 
 class BucketFileSystem(LocalFileSystem):
