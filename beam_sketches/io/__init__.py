@@ -3,8 +3,15 @@
 The names outside `__all__` serve the floors above, and are not public.
 """
 
+from ._cells import Reading as Reading
 from ._cells import as_text as as_text
+from ._cells import column_of as column_of
+from ._cells import corrected_cells as corrected_cells
+from ._cells import each_chunk as each_chunk
+from ._cells import each_value as each_value
+from ._cells import kinds as kinds
 from ._cells import respell as respell
+from ._cells import values_as_text as values_as_text
 from ._dataset import Dataset as Dataset
 from ._dataset import Header as Header
 from ._formats import SKIPPED_ROWS as SKIPPED_ROWS

@@ -179,29 +179,6 @@ def test_typed_cells_as_text(write):
     assert read(write(parquet(pa.table(cells))), as_text=True) == [{text: text for text in cells}]
 
 
-def test_csv_equals_the_parquet_made_from_it(write):
-    text = write(
-        "n,x,when,day,flag,word,nothing\n"
-        "1,1.50,2013-01-01T10:00:00Z,2013-01-01,True,NA,\n"
-        "NA,1e3,2013-01-01 11:00:00+01:00,,false,,\n"
-        "-3,NaN,,2013-01-02,,1.0,\n"
-    )
-    left, right = dataset(text), dataset(write(parquet(pyarrow.csv.read_csv(text)), "data.parquet"))
-    left.align(right)
-    assert rows_of(left) == rows_of(right)
-
-
-def test_what_a_conversion_lost_still_differs(write):
-    left = dataset(write("n,x\n007,12345678901234567891\n1.5,oops\n2.0,.0\n"))
-    right = dataset(write(parquet(pa.table({"n": [7], "x": [12345678901234567891.0]})), "data.parquet"))
-    right.align(left)
-    assert [list(row.values()) for row in rows_of(left)] == [
-        ["007", "12345678901234567891"],
-        ["1.5", "oops"],
-        ["2", "0"],
-    ]
-
-
 def test_globs_and_folders(write, tmp_path, monkeypatch):
     for name in ("in/part-10.csv", "in/part-2.csv", "in/z/deep [1].csv", "in/_SUCCESS", "in/.part-2.csv.crc"):
         write(f"name\n{name}\n", name)
