@@ -114,7 +114,7 @@ def _run(command: ModuleType, args: argparse.Namespace, own_process: bool) -> in
 
         with Job(args) as job:
             report = command.run(args, job)
-    for note in job.notes:
+    for note in dict.fromkeys(job.notes):
         output.tell(f"warning: {note}")
     output.show(report, args.json, job.skipped_rows if getattr(args, "skip_bad_rows", False) else None)
     return int(report.status)

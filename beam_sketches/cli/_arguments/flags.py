@@ -8,6 +8,7 @@ from typing import Any
 
 # The library's own defaults, which --help shows without loading it.
 SEED, CONFIDENCE = 9001, 0.95
+_FORMATS = ("csv", "tsv", "jsonl", "json", "parquet", "avro", "orc", "arrow", "xlsx", "lines")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 
 
@@ -140,7 +141,8 @@ def add_presentation(parser: argparse.ArgumentParser) -> None:
 def add_reading(parser: argparse.ArgumentParser) -> None:
     """Every command that calls `Job.open` needs these."""
     add = parser.add_argument_group("reading (detected unless given)").add_argument
-    add("--format", choices=("csv", "tsv", "jsonl", "parquet", "avro", "lines"))
+    add("--format", choices=_FORMATS, metavar="NAME", help=", ".join(_FORMATS))
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--encoding", type=_encoding, metavar="NAME", help="such as utf-16 or cp1251")
     add("--delimiter", type=_delimiter, metavar="CHAR", help="one character, or: tab, space")
     add("--no-header", action="store_true", help="the first row is data; columns are column_1, column_2, ...")
@@ -155,6 +157,11 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         help="a cell that is missing, as empty ones are; repeatable",
     )
     add("--trim", action="store_true", help="drop the spaces around each cell")
+    add(
+        "--fold-text",
+        action="store_true",
+        help="take text as one value whatever its case, spacing or Unicode form",
+    )
     add("--skip-bad-rows", action="store_true", help="count and skip ragged rows, bad JSON and bad weights")
     running = parser.add_argument_group(
         "running", "Beam's options pass through, such as --runner=DataflowRunner."

@@ -11,7 +11,6 @@ import uuid
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, nullcontext, redirect_stderr, suppress
-from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -54,6 +53,7 @@ class Job:
         self.skipped_rows = 0
         self._pipeline: beam.Pipeline | None = None
         self._steps = self._passes = self._bytes = 0
+        self._has_workbook = False
         self._unread: list[Dataset] = []
         self._spooled: set[str] = set()
         self._cleanup = ExitStack()
@@ -101,9 +101,10 @@ class Job:
         columns: Sequence[str] | None = None,
         integer_columns: Sequence[str | None] = (),
         as_text: bool = True,
-        **overrides: bool,
+        keep_integers: bool = False,
+        fold_text: bool = True,
     ) -> Dataset:
-        """`overrides` are fields of `Options` that the command sets itself."""
+        """A command that folds text by itself says `fold_text=False`."""
         args = self._args
         options = Options(
             format=args.format,
@@ -116,6 +117,10 @@ class Job:
             null_values=("", *args.null_value),
             trim=args.trim,
             skip_bad_rows=args.skip_bad_rows,
+            fold_text=fold_text and args.fold_text,
+            sheet=args.sheet,
+            partitions=True,
+            as_stored=True,
         )
         files = self.find(paths)
         outputs = {os.path.realpath(path) for path in self._outputs}
@@ -123,7 +128,8 @@ class Job:
             if os.path.realpath(file.path) in outputs:
                 raise ValueError(f"{file.label} is an input, so it cannot be the output too")
         integers = [name for name in integer_columns if name is not None]
-        dataset = Dataset(files, replace(options, **overrides), columns, integers, as_text)
+        dataset = Dataset(files, options, columns, integers, as_text, keep_integers)
+        self._has_workbook |= any(source.sheet is not None for source in dataset.sources)
         self.notes += dataset.notes
         self._unread.append(dataset)
         self._bytes += dataset.expanded_bytes
@@ -187,6 +193,8 @@ class Job:
         return Collected(answers, f"Collect{self._steps}", folder)
 
     def run(self) -> None:
+        if self._args.sheet is not None and not self._has_workbook:
+            raise ValueError(f"no input is a workbook, so there is no sheet {self._args.sheet!r}")
         pipeline, passes = self.pipeline, self._passes
         self._pipeline, self._passes = None, 0
         try:

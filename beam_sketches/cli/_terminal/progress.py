@@ -1,5 +1,6 @@
 """A progress bar. Workers may be other processes, so they report by appending to a file."""
 
+import math
 import os
 import threading
 import time
@@ -26,12 +27,12 @@ def bar(terminal: int, log: str, passes: int) -> Iterator[None]:
 
     def draw() -> None:
         while not finished.wait(0.2):
-            done = min(1.0, sum(map(float, Path(log).read_text().split("\n")[:-1])) / max(1, passes))
-            cells = "#" * round(done * _WIDTH)
-            os.write(
-                terminal,
-                f"{_ERASE}[{cells:.<{_WIDTH}}] {done:4.0%}  {time.monotonic() - started:.0f} s".encode(),
-            )
+            shares = sum(map(float, Path(log).read_text().split("\n")[:-1])) / max(1, passes)
+            # A transform decides by itself whether to read the files again.
+            earlier = max(0, math.ceil(shares - 1e-6) - 1)
+            cells, again = "#" * round((shares - earlier) * _WIDTH), f"  pass {earlier + 1}" * bool(earlier)
+            line = f"[{cells:.<{_WIDTH}}] {shares - earlier:4.0%}  {time.monotonic() - started:.0f} s{again}"
+            os.write(terminal, f"{_ERASE}{line}".encode())
 
     painter = threading.Thread(target=draw, daemon=True)
     painter.start()
