@@ -3,8 +3,10 @@
 from .._keys import KeyId
 from . import _former_names  # noqa: F401
 from ._approximate_counter import ApproximateCounter
+from ._bigquery import BigQuerySketch
 from ._core import Sketch, from_bytes
 from ._count import CountSketch
+from ._datasketches import DataSketchesHll
 from ._distinct import DistinctSketch
 from ._lp_sampler import LpSampler, drawn_positions  # noqa: F401
 from ._moment import MomentSketch, heavy_positions  # noqa: F401
@@ -14,7 +16,9 @@ from ._recovery_sketch import RecoverySketch
 
 __all__ = [
     "ApproximateCounter",
+    "BigQuerySketch",
     "CountSketch",
+    "DataSketchesHll",
     "DistinctSketch",
     "KeyId",
     "LpSampler",

@@ -11,6 +11,7 @@ import warnings
 import zlib
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -57,11 +58,11 @@ def sealed(body):
     return bytes(body) + zlib.crc32(body).to_bytes(4, "little")
 
 
-def damaged_bytes(data, rng):
-    body = bytearray(data[:-4])
+def damaged(data, rng, first):
+    body = bytearray(data)
     for _ in range(rng.choice([1, 1, 1, 2, 5])):
         # Parameters and lengths are near the start.
-        at = rng.randrange(4, max(5, min(len(body), rng.choice([48, 96, len(body)]))))
+        at = rng.randrange(first, max(first + 1, min(len(body), rng.choice([48, 96, len(body)]))))
         size = rng.choice([1, 2, 4, 8])
         edits = [
             (size, rng.randbytes(size)),
@@ -72,7 +73,7 @@ def damaged_bytes(data, rng):
         ]
         length, replacement = rng.choice(edits)
         body[at : at + length] = replacement
-    return sealed(body)
+    return bytes(body)
 
 
 def damaged_counters(sketch, rng):
@@ -87,16 +88,21 @@ def damaged_counters(sketch, rng):
     return sketch._pack()
 
 
-def attempt(entry, original, data):
+def opened(read, data):
     tracemalloc.start()
     try:
-        sketch = from_bytes(data)
+        return read(data)
     except CorruptSketchError:
-        return "refused"
+        return None
     finally:
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert peak < MOST_BYTES, f"opening {len(data)} bytes took {peak >> 20} MiB"
+
+
+def attempt(entry, original, data):
+    if (sketch := opened(from_bytes, data)) is None:
+        return "refused"
     # Other parameters may make a legitimately huge sketch, whose queries may take what its layout needs.
     if type(sketch) is type(original) and sketch._full_bytes() <= 4 * original._full_bytes():
         with suppress(OverflowError):
@@ -105,37 +111,47 @@ def attempt(entry, original, data):
     return "opened"
 
 
-def fuzz(seed, more):
-    """Counts the outcomes while `more(cases)` holds, and returns them with one case of each fault."""
-    rng, outcomes, faults = random.Random(seed), Counter(), {}
+def cases(rng):
+    """Without end: a name, damaged bytes, and a function that tries them."""
     originals = samples()
-    while more(outcomes.total()):
+    while True:
         entry, sketch, forms = rng.choice(originals)
-        data = damaged_counters(sketch, rng) if rng.random() < 0.2 else damaged_bytes(rng.choice(forms), rng)
+        if getattr(sketch, "_blocks", None) and rng.random() < 0.3:
+            data = damaged_counters(sketch, rng)
+        else:
+            data = sealed(damaged(rng.choice(forms)[:-4], rng, first=4))
+        yield entry.name, data, partial(attempt, entry, sketch, data)
+
+
+def fuzz(cases, seed, more):
+    """Counts the outcomes while `more(cases)` holds, and returns them with one case of each fault."""
+    source, outcomes, faults = cases(random.Random(seed)), Counter(), {}
+    while more(outcomes.total()):
+        name, data, outcome = next(source)
         try:
             with warnings.catch_warnings(action="ignore"):
-                outcomes[attempt(entry, sketch, data)] += 1
+                outcomes[outcome()] += 1
         except Exception as error:
             outcomes["faulty"] += 1
             frame = traceback.extract_tb(error.__traceback__)[-1]
-            place = f"{entry.name}: {type(error).__name__} at {frame.filename}:{frame.lineno}"
+            place = f"{name}: {type(error).__name__} at {frame.filename}:{frame.lineno}"
             faults.setdefault(place, f"{error}; case {outcomes.total()}; starts {data[:96].hex()}")
     return outcomes, faults
 
 
-def main(seconds, seed):
+def main(title, cases, seconds, seed):
     deadline = time.process_time() + seconds
 
     def more(_):
         faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
         return time.process_time() < deadline
 
-    outcomes, faults = fuzz(seed, more)
-    print(f"from_bytes, seed {seed}: {dict(outcomes)}")
+    outcomes, faults = fuzz(cases, seed, more)
+    print(f"{title}, seed {seed}: {dict(outcomes)}")
     for place, detail in faults.items():
         print(f"  {place}: {detail}")
     return 1 if faults or not outcomes else 0
 
 
 if __name__ == "__main__":
-    sys.exit(main(float(sys.argv[1]), int(sys.argv[2])))
+    sys.exit(main("from_bytes", cases, float(sys.argv[1]), int(sys.argv[2])))

@@ -2,11 +2,12 @@ import pytest
 
 from beam_sketches import CorruptSketchError
 from beam_sketches.sketches import RandomDistinctSketch, from_bytes
-from tests.fuzz import stored_bytes
+from tests.fuzz import foreign_bytes, stored_bytes
 
 
-def test_damage_behind_the_checksum_is_refused_or_harmless():
-    outcomes, faults = stored_bytes.fuzz(seed=0, more=lambda cases: cases < 600)
+@pytest.mark.parametrize("cases", [stored_bytes.cases, foreign_bytes.cases], ids=["ours", "foreign"])
+def test_damage_that_no_checksum_shows_is_refused_or_harmless(cases):
+    outcomes, faults = stored_bytes.fuzz(cases, seed=0, more=lambda done: done < 600)
     assert not faults
     assert min(outcomes["opened"], outcomes["refused"]) > 50
 

@@ -1,5 +1,7 @@
-"""Other systems' formats for sketches."""
+"""Other systems' sketches: their hashes, their state and their formats. Their bytes are untrusted."""
 
-from .datasketches import hll_bytes
+from .base import ForeignSketch
+from .bigquery import HllPlus
+from .datasketches import Hll, hll_bytes
 
-__all__ = ["hll_bytes"]
+__all__ = ["ForeignSketch", "Hll", "HllPlus", "hll_bytes"]
