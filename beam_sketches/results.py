@@ -2,7 +2,18 @@
 
 from typing import Any, NamedTuple
 
-__all__ = ["Change", "Difference", "Duplicates", "Estimate", "KeyCount", "OddItems", "Period", "PeriodScore"]
+__all__ = [
+    "Change",
+    "CommonItems",
+    "Difference",
+    "Duplicates",
+    "Estimate",
+    "FirstDifference",
+    "KeyCount",
+    "OddItems",
+    "Period",
+    "PeriodScore",
+]
 
 
 class Estimate(NamedTuple):
@@ -65,6 +76,13 @@ class Duplicates(NamedTuple):
     complete: bool
 
 
+class CommonItems(NamedTuple):
+    """Ids that both inputs hold. `complete` means that nothing is left unlisted."""
+
+    found: list[int]
+    complete: bool
+
+
 class OddItems(NamedTuple):
     """Keys that occur an odd number of times. `complete` means that nothing is left unlisted."""
 
@@ -86,6 +104,17 @@ class PeriodScore(NamedTuple):
     period: int
     distance: Estimate
     share: float
+
+
+class FirstDifference(NamedTuple):
+    """The first position at which two sequences differ, or None if they are equal, and each one's symbol there.
+
+    A sequence that has ended has the symbol None.
+    """
+
+    position: int | None
+    left: Any
+    right: Any
 
 
 def exactly(value: float) -> Estimate:
