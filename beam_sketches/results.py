@@ -10,6 +10,7 @@ __all__ = [
     "Estimate",
     "FirstDifference",
     "KeyCount",
+    "KeyEstimate",
     "OddItems",
     "Period",
     "PeriodScore",
@@ -49,6 +50,15 @@ class KeyCount(NamedTuple):
 
     key: Any
     count: int  # type: ignore[assignment]
+
+
+class KeyEstimate(NamedTuple):
+    """A key and its estimated count. `[lower, upper]` always holds the true one."""
+
+    key: Any
+    count: int  # type: ignore[assignment]
+    lower: int
+    upper: int
 
 
 class Change(NamedTuple):

@@ -31,7 +31,7 @@ def hash_array(hasher: PayloadHasher, array: pa.Array) -> Words:
     return hashes
 
 
-def _buffer(array: pa.Array, dtype: DTypeLike, per_row: int = 1, extra: int = 0) -> np.ndarray:
+def buffer_of(array: pa.Array, dtype: DTypeLike, per_row: int = 1, extra: int = 0) -> np.ndarray:
     """The array's own stretch of its values or offsets. What lies under a null is arbitrary."""
     size = np.dtype(dtype).itemsize * per_row
     values = np.frombuffer(array.buffers()[1], dtype, len(array) * per_row + extra, array.offset * size)
@@ -39,11 +39,11 @@ def _buffer(array: pa.Array, dtype: DTypeLike, per_row: int = 1, extra: int = 0)
 
 
 def _signed(array: pa.Array) -> np.ndarray:
-    return _buffer(array, f"i{array.type.byte_width}").astype(np.int64, copy=False)
+    return buffer_of(array, f"i{array.type.byte_width}").astype(np.int64, copy=False)
 
 
 def _of_unsigned(hasher: PayloadHasher, array: pa.Array) -> Words:
-    return _of_naturals(hasher, _buffer(array, f"u{array.type.byte_width}").astype(np.uint64, copy=False))
+    return _of_naturals(hasher, buffer_of(array, f"u{array.type.byte_width}").astype(np.uint64, copy=False))
 
 
 def _of_naturals(hasher: PayloadHasher, values: Words) -> Words:
@@ -55,7 +55,7 @@ def _of_naturals(hasher: PayloadHasher, values: Words) -> Words:
 
 @np.errstate(invalid="ignore")  # signalling NaNs
 def _of_floats(hasher: PayloadHasher, array: pa.Array) -> Words:
-    values = _buffer(array, f"f{array.type.byte_width}").astype(np.float64)
+    values = buffer_of(array, f"f{array.type.byte_width}").astype(np.float64)
     values[np.isnan(values)] = np.frombuffer(canonical.NAN)[0]
     hashes = hasher.rows(values, FLOAT)
     whole = values == np.floor(values)
@@ -70,7 +70,7 @@ def _of_floats(hasher: PayloadHasher, array: pa.Array) -> Words:
 
 def _of_decimals(hasher: PayloadHasher, array: pa.Array) -> Words:
     width = array.type.byte_width
-    words = (_signed(array) if width <= 8 else _buffer(array, np.int64, width // 8)).reshape(len(array), -1)
+    words = (_signed(array) if width <= 8 else buffer_of(array, np.int64, width // 8)).reshape(len(array), -1)
     digits, exponents = words[:, 0].copy(), np.full(len(array), -array.type.scale, np.int64)
     narrow = (words[:, 1:] == (digits >> 63)[:, None]).all(axis=1) & (digits != -(2**63))
     exponents[digits == 0] = 0
@@ -96,7 +96,7 @@ def _of_decimals(hasher: PayloadHasher, array: pa.Array) -> Words:
 def _of_spans(tag: int, offset_type: DTypeLike) -> _Reader:
     def read(hasher: PayloadHasher, array: pa.Array) -> Words:
         data = np.frombuffer(array.buffers()[2] or b"", np.uint8)
-        return hasher.spans(data, _buffer(array, offset_type, extra=1), tag)
+        return hasher.spans(data, buffer_of(array, offset_type, extra=1), tag)
 
     return read
 
@@ -105,7 +105,7 @@ def _of_fixed_bytes(hasher: PayloadHasher, array: pa.Array, tag: int = BYTES) ->
     width = array.type.byte_width
     if not width:
         return np.repeat(hasher([b""]), len(array))
-    return hasher.rows(_buffer(array, np.uint8, width).reshape(-1, width), tag)
+    return hasher.rows(buffer_of(array, np.uint8, width).reshape(-1, width), tag)
 
 
 def _of_ticks(hasher: PayloadHasher, array: pa.Array) -> Words:
@@ -140,7 +140,7 @@ def _of_lists(hasher: PayloadHasher, array: pa.Array) -> Words:
 
 
 def _of_maps(hasher: PayloadHasher, array: pa.Array) -> Words:
-    offsets = _buffer(array, np.int32, extra=1)
+    offsets = buffer_of(array, np.int32, extra=1)
     names, values = array.values[offsets[0] : offsets[-1]].flatten()
     sums = np.zeros(len(names) + 1, np.uint64)
     np.cumsum(hasher.entries(hasher.members(names), hasher.members(values)), out=sums[1:])

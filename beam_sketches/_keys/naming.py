@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.dispatch import Words
-from .._kernels.objects import DICT, INT64, TUPLE, UINT64
+from .._kernels.objects import DICT, FLOAT, INT64, STR, TUPLE, UINT64
 from .batches import Batch, as_list, take
 from .canonical import normalise, restore
 from .hasher import hasher_for, identify_one
@@ -20,6 +20,10 @@ from .values import Key
 
 MAX_KEY_BYTES = 4096
 _HEAD = struct.Struct("<BH")
+# No label is this long. In a frame, this length says that the real one follows.
+_LONG, _LONG_LENGTH = 0xFFFF, struct.Struct("<I")
+_STR_TAG = bytes([STR])
+_PARSING_ERRORS = (ValueError, TypeError, LookupError, ArithmeticError, RecursionError, struct.error)
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ def keys_behind(ids: Words, labels: Words, seed: int) -> list[Any]:
 def _key_in(label: bytes, key_id: KeyId) -> Any:
     # A key is named only if it hashes to its id, so a label damaged by noise cannot name a wrong one.
     if label[0]:
-        with suppress(ValueError, TypeError, LookupError, ArithmeticError, RecursionError, struct.error):
+        with suppress(*_PARSING_ERRORS):
             key = parse_framed(label, 0)[0]
             if key_id.matches(key):
                 return key
@@ -99,18 +103,45 @@ def serialise(key: Key) -> tuple[int, bytes]:
 
 def framed(key: Key) -> bytes:
     tag, payload = serialise(key)
-    # The length of an overlong member does not matter: the whole key is about to be refused.
-    return _HEAD.pack(tag, min(len(payload), 0xFFFF)) + payload
+    if len(payload) < _LONG:
+        return _HEAD.pack(tag, len(payload)) + payload
+    return _HEAD.pack(tag, _LONG) + _LONG_LENGTH.pack(len(payload)) + payload
 
 
 def parse_framed(data: bytes, start: int) -> tuple[Key, int]:
     tag, length = _HEAD.unpack_from(data, start)
     start += _HEAD.size
-    end = start + length
+    if length == _LONG:
+        (length,) = _LONG_LENGTH.unpack_from(data, start)
+        start += _LONG_LENGTH.size
+    return _parse(tag, data, start, start + length), start + length
+
+
+def _parse(tag: int, data: bytes, start: int, end: int) -> Key:
     if tag not in (TUPLE, DICT):
-        return restore(tag, data[start:end]), end
+        return restore(tag, data[start:end])
     members = []
     while start < end:
         member, start = parse_framed(data, start)
         members.append(member)
-    return tuple(members) if tag == TUPLE else dict(zip(members[::2], members[1::2], strict=True)), end
+    return tuple(members) if tag == TUPLE else dict(zip(members[::2], members[1::2], strict=True))
+
+
+def name_of(key: Key) -> bytes:
+    """A key of any length as its tag and its payload. Equal keys have one name, which `key_named` reads."""
+    if type(key) is str:
+        return _STR_TAG + key.encode("utf-8", "surrogatepass")
+    identify_one(key, 0)  # refuses what is nested too deep
+    tag, payload = serialise(key)
+    name = bytes([tag]) + payload
+    if tag > FLOAT:
+        key_named(name)  # refuses what Python cannot hold, such as a NumPy date past the year 9999
+    return name
+
+
+def key_named(name: bytes) -> Key:
+    """The key in its plainest form. The name need not be trusted."""
+    try:
+        return _parse(name[0], name, 1, len(name))
+    except _PARSING_ERRORS as error:
+        raise ValueError(f"a key has no form as a Python value: {error}") from None
