@@ -18,6 +18,7 @@ ASAN_OPTIONS = "detect_leaks=0:allocator_may_return_null=1:max_allocation_size_m
 # The fuzzer, the highest instruction set, and more tests to run under the sanitizers.
 RUNS = [
     ("stored_bytes", ""),
+    ("foreign_bytes", ""),
     ("kernel_calls", "", "tests/keys"),
     ("kernel_calls", "avx2"),
     ("kernel_calls", "baseline"),
