@@ -2,8 +2,9 @@
 
 from . import integers, kinds
 from . import python_values as spelling
-from .arrays import each_chunk, each_value
+from .arrays import each_chunk, each_value, where
 from .corrections import corrected_cells, count_corrected, marked_field
+from .json_text import nodes_as_text
 from .kinds import is_text
 from .nesting import lists_as_text, objects_as_text, quoted
 from .parsing import respell
@@ -26,10 +27,12 @@ __all__ = [
     "kinds",
     "lists_as_text",
     "marked_field",
+    "nodes_as_text",
     "numbers_as_text",
     "objects_as_text",
     "quoted",
     "respell",
     "spelling",
     "values_as_text",
+    "where",
 ]

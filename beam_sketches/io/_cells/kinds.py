@@ -102,6 +102,22 @@ def common(first: pa.DataType, second: pa.DataType) -> pa.DataType:
     return kind
 
 
+def described(kind: pa.DataType) -> str:
+    """A type's name, without what is only a matter of storage: encodings, offsets' widths and fields' order."""
+    kind, group = plain(kind), family(kind)
+    if group == Family.LIST:
+        return f"list<{described(kind.value_type)}>"
+    if group == Family.MAP:
+        return f"map<{described(kind.key_type)}, {described(kind.item_type)}>"
+    if group == Family.STRUCT:
+        return f"struct<{', '.join(sorted(f'{field.name}: {described(field.type)}' for field in kind))}>"
+    if pa.types.is_decimal(kind):
+        return f"decimal({kind.precision}, {kind.scale})"
+    if group in (Family.TEXT, Family.BYTES):
+        return "string" if group == Family.TEXT else "binary"
+    return group.name.lower() if group in FLOATS | {Family.DATE, Family.UUID, Family.JSON} else str(kind)
+
+
 def leaves(kind: pa.DataType) -> list[pa.DataType]:
     """The types of the single values within a type."""
     kind = plain(kind)

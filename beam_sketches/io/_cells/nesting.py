@@ -31,10 +31,10 @@ def objects_as_text(offsets: np.ndarray, names: pa.Array, values: pa.Array) -> p
     return joined("{", _commas(offsets, joined(quoted(names), ":", values).take(order)), "}")
 
 
-def records_as_text(fields: list[tuple[str, pa.Array]], length: int) -> pa.Array:
+def records_as_text(names: list[str], fields: list[pa.Array], length: int) -> pa.Array:
     """Objects that all have the same names."""
     parts: list[pa.Array | str] = []
-    for name, values in sorted(fields, key=lambda field: field[0]):
+    for name, values in sorted(zip(names, fields, strict=True), key=lambda field: field[0]):
         parts += ["," * bool(parts) + json.dumps(name, ensure_ascii=False) + ":", values.fill_null("null")]
     return joined(pa.repeat("{", length), *parts, "}")
 

@@ -22,7 +22,7 @@ class Reading:
     """By default a column is read as it is."""
 
     kind: pa.DataType | None = None
-    typed: bool = False  # its text was stored as text by choice, and not for want of other types
+    typed: bool = False  # its types were chosen: text is no escape of bytes, and a time zone no default
     places: int | None = None
     time_precision: str | None = None
     fold_text: bool = False
@@ -30,6 +30,10 @@ class Reading:
     @property
     def family(self) -> Family | None:
         return None if self.kind is None else family(self.kind)
+
+    def unless_stated(self, kind: pa.DataType) -> "Reading":
+        """For single values that come as text, but are known to be of this type."""
+        return self._of(kind) if self.family is None or self.family in NESTED else self
 
     def of_items(self) -> "Reading":
         return self._of(
@@ -60,6 +64,8 @@ class Reading:
             text = scalars_as_text(array.cast(pa.binary()))
         elif (own, group) == (Family.BYTES, Family.UUID):
             text = respell(joined("\\x", in_hex(array)), self.kind)
+        elif own == group == Family.TIMESTAMP and self.family == group and not self.typed:
+            text = scalars_as_text(array.cast(pa.timestamp(array.type.unit, getattr(self.kind, "tz", None))))
         elif own == group or (pa.types.is_integer(array.type) and group in FLOATS):
             text = scalars_as_text(array)
         else:

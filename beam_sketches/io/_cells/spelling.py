@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .arrays import Column, decoded, each_chunk, gathered, members
-from .kinds import NESTED, Family, family
+from .json_text import json_as_text
+from .kinds import ANY_JSON, NESTED, Family, family
 from .nesting import lists_as_text, objects_as_text, records_as_text
 from .reading import AS_IT_IS, Reading
 
@@ -35,7 +36,9 @@ def _spelt(array: pa.Array, reading: Reading, inside: bool = True) -> pa.Array:
         return pc.if_else(array.is_valid(), text, None) if array.null_count else text
     if own == Family.JSON or (own == Family.TEXT and reading.family in NESTED):
         texts = getattr(array, "storage", array).cast(pa.string())
-        return reading.members(texts) if inside else texts
+        scalars = own == Family.JSON or (reading.family == Family.JSON and reading.kind != ANY_JSON)
+        as_json = json_as_text(texts, reading, scalars)
+        return pc.coalesce(as_json, reading.members(texts) if inside else reading.scalars(texts))
     return reading.members(array) if inside else reading.scalars(array)
 
 
@@ -46,7 +49,8 @@ def _of_structs(array: pa.Array, reading: Reading) -> pa.Array:
         for name, values in zip(names, array.flatten(), strict=True)
     ]
     fields += [(name, pa.nulls(len(array), pa.string())) for name in reading.fields().keys() - names]
-    return records_as_text(fields, len(array))
+    spelt_names = reading.of_names().scalars(pa.array([name for name, _ in fields], pa.string()))
+    return records_as_text(spelt_names.to_pylist(), [values for _, values in fields], len(array))
 
 
 def _of_lists(array: pa.Array, reading: Reading) -> pa.Array:

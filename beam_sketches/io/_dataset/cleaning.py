@@ -16,7 +16,7 @@ def cleaned(column: pa.ChunkedArray, source: Source) -> pa.ChunkedArray:
         column = each_value(column, lambda cells: pc.utf8_trim_whitespace(as_text(cells)))
     if nulls := null_values(source):
         column = _with_nulls(column, nulls)
-    if getattr(source.options, "fold_text", False) and kinds.family(column.type) in _HOLDING_TEXT:
+    if source.options.fold_text and kinds.family(column.type) in _HOLDING_TEXT:
         column = each_value(column, lambda cells: folded(as_text(cells)))
     return column
 

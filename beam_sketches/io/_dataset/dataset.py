@@ -126,7 +126,7 @@ class Dataset:
 
     def _finish(self, source: Source, batch: Batch, tally: Tally) -> pa.Table:
         fields, columns = [], []
-        counts = getattr(batch, "corrected", ()) or [0] * len(self.names)
+        counts = batch.corrected or [0] * len(self.names)
         for name, stored, corrected in zip(self.names, batch.columns, counts, strict=True):
             column = cleaned(stored, source)
             if name in self._stored_as:
