@@ -10,8 +10,9 @@ import pytest
 
 from beam_sketches import CorruptSketchError, SketchOverflowError
 from beam_sketches.monitoring import Coordinator
-from beam_sketches.monitoring._parts import rounding, tally, wire
-from tests.support.statistics import assert_rare, assert_unbiased
+from beam_sketches.monitoring._parts import powers, rounding, tally, wire
+from tests.support.skews import moment, spiked, zipf
+from tests.support.statistics import assert_covers, assert_rare, assert_unbiased
 
 
 def exact(items, p):
@@ -82,7 +83,9 @@ def test_each_shape_is_within_the_error(p, sites, error, shape):
 
 
 def test_the_check_fails_when_rounding_noise_is_left_in(monkeypatch):
-    monkeypatch.setattr(tally.Tally, "estimate", lambda self: (float(np.sum(self._table["count"] ** 2)), 0.0))
+    monkeypatch.setattr(
+        tally.Squares, "estimate", lambda self: (float(np.sum(self._table["count"] ** 2)), 0, 0)
+    )
     with pytest.raises(AssertionError):
         assert_within_error([trial(2, "needle", 1, seed) for seed in range(20)])
 
@@ -189,6 +192,65 @@ def test_state_is_bounded_and_intervals_widen_to_pay_for_it(monkeypatch):
         widths.append(found.upper - found.lower)
     assert_rare(misses, 40, 0.05)
     assert np.median(widths) > 0.3 * exact(items, 2)
+
+
+def monitored(p, counts, seed, rounds=1, **parameters):
+    """Each item's events come to one site in `rounds` equal parts."""
+    coordinator = Coordinator(p, seed=seed, **parameters)
+    site, items = coordinator.site(0), np.arange(len(counts))
+    for turn in range(rounds):
+        coordinator.receive(site.update(items, (counts + (items + turn) % rounds) // rounds))
+    return coordinator.estimate()
+
+
+def check_equal_items(p, count, rounds=1):
+    counts = np.full(10_000, count)
+    estimates = [monitored(p, counts, seed, rounds) for seed in range(60)]
+    assert_covers(estimates, moment(counts, p))
+    assert_unbiased([estimate.value for estimate in estimates], moment(counts, p))
+
+
+@pytest.mark.parametrize(("p", "count"), [(1.1, 5), (1.3, 11), (1.7, 300), (2.5, 1000)])
+def test_the_rounding_of_equal_items_leaves_no_bias(p, count):
+    check_equal_items(p, count)
+
+
+def test_the_check_catches_rounding_that_is_left_in(monkeypatch):
+    at = powers.Powers._at
+
+    def uncorrected(self, *arguments):
+        self._table["variance"] = 0
+        return at(self, *arguments)
+
+    monkeypatch.setattr(powers.Powers, "_at", uncorrected)
+    with pytest.raises(AssertionError):
+        check_equal_items(1.1, 5)
+
+
+CROWDS = {
+    "ones": np.ones(20_000, np.int64),
+    "a needle": spiked(20_000, 27),
+    "many small needles": spiked(20_000, 6, 100),
+    "Zipf": zipf(20_000, 0.4),
+}
+
+
+def check_a_full_coordinator(p, counts, monkeypatch):
+    monkeypatch.setattr(tally, "MOST_ENTRIES", 4096)
+    estimates = [monitored(p, counts, seed, rounds=4, error=0.2) for seed in range(30)]
+    assert_covers(estimates, moment(counts, p))
+    assert_unbiased([estimate.value for estimate in estimates], moment(counts, p))
+
+
+@pytest.mark.parametrize(("p", "crowd"), [*((3, crowd) for crowd in CROWDS), (1.5, "ones"), (5, "Zipf")])
+def test_a_coordinator_that_must_forget_items_has_no_bias(p, crowd, monkeypatch):
+    check_a_full_coordinator(p, CROWDS[crowd], monkeypatch)
+
+
+def test_the_check_catches_thinning_by_scaled_counts(monkeypatch):
+    monkeypatch.setattr(powers.Powers, "_thin", tally.Squares._thin)
+    with pytest.raises(AssertionError):
+        check_a_full_coordinator(3, CROWDS["ones"], monkeypatch)
 
 
 def test_nothing_seen_is_zero():

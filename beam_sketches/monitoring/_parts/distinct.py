@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from . import wire
-from .plan import Plan
+from .plan import Measured, Plan
 
 
 class SmallestIds:
@@ -27,13 +27,13 @@ class SmallestIds:
     def receive(self, tokens: wire.Tokens) -> None:
         self._keep(tokens.ids)
 
-    def estimate(self) -> tuple[float, float]:
-        """The value and its standard deviation."""
+    def estimate(self) -> Measured:
         size = self._plan.sample_size
         if len(self._ids) < size:
-            return float(len(self._ids)), 0.0
+            return Measured(float(len(self._ids)), 0.0, 0.0)
         value = (size - 1) / float(self._plan.ranks(self._ids[-1:])[0])
-        return value, value / math.sqrt(size - 2)
+        margin = self._plan.z * value / math.sqrt(size - 2)
+        return Measured(value, margin, margin)
 
     def _keep(self, ids: np.ndarray) -> None:
         self._ids = np.union1d(self._ids, ids)[: self._plan.sample_size].copy()

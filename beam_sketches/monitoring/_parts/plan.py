@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,14 @@ from .wire import ID_BITS
 LARGEST_P = 8
 
 DEFAULT_ERROR = 0.1
+
+
+class Measured(NamedTuple):
+    """A value, and how far below and above it noise may have put the truth."""
+
+    value: float
+    below: float
+    above: float
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,11 @@ from ...results import Estimate
 from . import wire
 from .distinct import SmallestIds
 from .plan import Plan
+from .powers import Powers
 from .rounding import Rounder
-from .tally import Tally
+from .tally import Events, Squares, Tally
+
+_TALLIES: dict[float, type[SmallestIds | Tally]] = {0: SmallestIds, 1: Events, 2: Squares}
 
 
 class Sender:
@@ -41,7 +44,7 @@ class Sender:
 class Receiver:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._tally = SmallestIds(plan) if plan.p == 0 else Tally(plan)
+        self._tally = _TALLIES.get(plan.p, Powers)(plan)
         self._alert: Estimate | None = None
 
     @property
@@ -63,10 +66,9 @@ class Receiver:
 
     def estimate(self) -> Estimate:
         plan = self._plan
-        value, deviation = self._tally.estimate()
-        margin = plan.z * deviation
-        lower = min(value / (1 + plan.error), value - margin)
-        upper = max(value / (1 - plan.error), value + margin)
+        value, below, above = self._tally.estimate()
+        lower = min(value / (1 + plan.error), value - below)
+        upper = max(value / (1 - plan.error), value + above)
         if plan.threshold is not None and plan.p > 1:  # sites count only finely enough to judge it
             lower = min(lower, value - plan.error * plan.threshold / (1 + plan.error))
             upper = max(upper, value + plan.error * plan.threshold)
