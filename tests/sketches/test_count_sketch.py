@@ -5,8 +5,10 @@ import pytest
 
 from beam_sketches import IncompatibleSketchError
 from beam_sketches.sketches import CountSketch, _count
+from beam_sketches.sketches._core.access import as_counters
 from beam_sketches.sketches._estimators import collisions
 from tests.support.flights import EXACT, flights_table
+from tests.support.skews import in_counters
 from tests.support.statistics import assert_covers, assert_within
 
 N = 5000
@@ -24,9 +26,7 @@ SHAPES = {
 
 
 def sketch_of(counts, **parameters):
-    sketch = CountSketch(**parameters)
-    sketch.update(np.arange(len(counts)), counts)
-    return sketch
+    return in_counters(CountSketch(**parameters), counts)
 
 
 def dot(a, b):
@@ -104,7 +104,7 @@ def test_few_keys_give_exact_integers():
 @pytest.mark.parametrize("column", EXACT)
 def test_flights(column):
     values, counts = flights_table()[column].value_counts().flatten()
-    sketches = [CountSketch(seed=seed) for seed in range(50)]
+    sketches = [as_counters(CountSketch(seed=seed)) for seed in range(50)]
     for sketch in sketches:
         sketch.update(values, counts)
     assert_covers([sketch.second_moment() for sketch in sketches], EXACT[column][1])

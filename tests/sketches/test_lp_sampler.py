@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 from beam_sketches.sketches import KeyId, LpSampler, from_bytes
+from beam_sketches.sketches._core.access import as_counters
 from beam_sketches.sketches._levels import Shape, reading
-from tests.support.skews import binned, chances, filled, zipf
+from tests.support.skews import binned, chances, in_counters, zipf
 from tests.support.statistics import FALSE_ALARM, assert_rare
 
 N = 2000
@@ -17,7 +18,7 @@ def draws(p, seeds, counts=COUNTS, deleted=0, **parameters):
     """The samples that did not fail, after the `deleted` heaviest keys were added and taken away again."""
     samples = []
     for seed in range(seeds):
-        sampler = filled(LpSampler(p, seed=seed, **parameters), counts)
+        sampler = in_counters(LpSampler(p, seed=seed, **parameters), counts)
         sampler.update(np.arange(deleted), -counts[:deleted])
         assert sampler._table() is None
         samples.append(sampler.sample())
@@ -71,7 +72,7 @@ def test_without_replacement_the_second_draw_is_from_the_rest():
 @pytest.mark.parametrize("exponent", [0, 1.5])
 def test_large_samples_seldom_fail_and_carry_their_counts(p, exponent):
     counts = zipf(20_000, exponent)
-    samples = [filled(LpSampler(p, 100, seed=seed), counts).sample() for seed in range(8)]
+    samples = [in_counters(LpSampler(p, 100, seed=seed), counts).sample() for seed in range(8)]
     assert_rare(samples.count(None), len(samples), 0.05)
     for sample in filter(None, samples):
         keys, carried = map(list, zip(*sample, strict=True))
@@ -81,23 +82,23 @@ def test_large_samples_seldom_fail_and_carry_their_counts(p, exponent):
 
 
 def test_a_sampler_too_small_fails_rather_than_guess(monkeypatch):
-    truth = [filled(LpSampler(2, 12, seed=seed), zipf(N, 0)).sample() for seed in range(30)]
+    truth = [in_counters(LpSampler(2, 12, seed=seed), zipf(N, 0)).sample() for seed in range(30)]
     monkeypatch.setattr(LpSampler, "_shape", lambda self: Shape(8, 1))
     cramped = [
-        filled(LpSampler(2, 12, confidence=0.5123, seed=seed), zipf(N, 0)).sample() for seed in range(30)
+        in_counters(LpSampler(2, 12, confidence=0.5123, seed=seed), zipf(N, 0)).sample() for seed in range(30)
     ]
     assert None in cramped
     assert all(ours in (None, theirs) for ours, theirs in zip(cramped, truth, strict=True))
 
 
 def test_few_keys_are_all_returned_and_none_gives_an_empty_sample():
-    sampler = filled(LpSampler(1, 5), COUNTS) - filled(LpSampler(1, 5), COUNTS)
+    sampler = in_counters(LpSampler(1, 5), COUNTS) - in_counters(LpSampler(1, 5), COUNTS)
     assert sampler.sample() == []
     sampler.update([1, 2], [3, -4])
     assert sorted(sampler.sample()) == [(1, 3), (2, -4)]
-    assert filled(LpSampler(1, 3, replace=True), np.array([9])).sample() == [(0, 9)] * 3
+    assert in_counters(LpSampler(1, 3, replace=True), np.array([9])).sample() == [(0, 9)] * 3
     assert LpSampler(1, 3, replace=True).sample() == []
-    assert len(filled(LpSampler(0, 300), COUNTS[:200]).sample()) == 200
+    assert len(in_counters(LpSampler(0, 300), COUNTS[:200]).sample()) == 200
 
 
 @pytest.mark.parametrize("p", [0, 1, 2])
@@ -105,6 +106,7 @@ def test_a_stored_sampler_names_the_keys_that_a_bare_one_points_to(p):
     keys = [("shop", f"cart {i}") for i in range(N)]
     for seed in range(5):
         named, bare = LpSampler(p, 10, key_bytes=24, seed=seed), LpSampler(p, 10, seed=seed)
+        as_counters(named), as_counters(bare)
         named.update(keys, COUNTS)
         bare.update(keys, COUNTS)
         for (key, _), (key_id, _) in zip(from_bytes(named.to_bytes()).sample(), bare.sample(), strict=True):
@@ -112,7 +114,7 @@ def test_a_stored_sampler_names_the_keys_that_a_bare_one_points_to(p):
 
 
 def test_a_key_too_faint_to_spell_is_a_failure(monkeypatch):
-    sampler = LpSampler(1, key_bytes=8)
+    sampler = as_counters(LpSampler(1, key_bytes=8))
     sampler.update([f"key {i}" for i in range(N)])
     monkeypatch.setattr(
         reading, "read_labels", lambda counters, found: np.zeros((len(found.ids), 2), np.uint64)
@@ -122,7 +124,7 @@ def test_a_key_too_faint_to_spell_is_a_failure(monkeypatch):
 
 @pytest.mark.parametrize(("p", "limit"), [(0, 256_000), (1, 256_000), (2, 1_000_000)])
 def test_one_sample_of_a_million_keys_is_small(p, limit):
-    assert len(filled(LpSampler(p), zipf(1_000_000, 1.5)).to_bytes()) <= limit
+    assert len(in_counters(LpSampler(p), zipf(1_000_000, 1.5)).to_bytes()) <= limit
 
 
 @pytest.mark.parametrize(

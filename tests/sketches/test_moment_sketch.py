@@ -9,10 +9,11 @@ import pytest
 
 from beam_sketches._keys import identify
 from beam_sketches.sketches import KeyId, MomentSketch, from_bytes
-from beam_sketches.sketches._levels import reading, sum_estimator
+from beam_sketches.sketches._core.access import as_counters
+from beam_sketches.sketches._levels import decoding, reading, sum_estimator
 from tests.support import flights
-from tests.support.skews import MOMENTS, difference, entropy, filled, lists_heavy, moment, spiked, zipf
-from tests.support.statistics import assert_covers, assert_rare, assert_within
+from tests.support.skews import MOMENTS, difference, entropy, in_counters, lists_heavy, moment, spiked, zipf
+from tests.support.statistics import assert_covers, assert_rare, assert_unbiased, assert_within
 
 N, MILLION = 40_000, 1_000_000
 SIGNS = np.random.default_rng(1).choice([-1, 1], N)
@@ -34,7 +35,7 @@ HARD = {
 
 
 def small(counts, seed=0, **parameters):
-    return filled(MomentSketch(0.15, seed=seed, **parameters), counts)
+    return in_counters(MomentSketch(0.15, seed=seed, **parameters), counts)
 
 
 @cache
@@ -82,10 +83,35 @@ def test_the_known_sums_keep_the_bounds_of_flat_data_narrow():
         assert first.upper - first.lower <= 3 * measured < 0.03 * N
 
 
+def check_the_edge_of_decoding():
+    """Some levels decode whole, and the others give up a third of their keys before they stall."""
+    counts = np.ceil(500 / np.arange(1, 10_001) ** 0.5).astype(np.int64)
+    estimates, errors = [], []
+    for seed in range(20):
+        sketch = in_counters(MomentSketch(0.1, seed=seed), counts)
+        estimates.append(sketch.moment(2))
+        found, lucky, _, _, (measured, _), _ = sketch._reading().decoded
+        rest = ~np.isin(identify(np.arange(len(counts)), seed), found.ids[~lucky])
+        errors.append(measured - moment(counts[rest], 2))
+    assert not any(estimate.exact for estimate in estimates)
+    assert_covers(estimates, moment(counts, 2))
+    assert_unbiased(errors, 0)
+
+
+def test_f2_holds_where_the_levels_only_just_fail_to_decode():
+    check_the_edge_of_decoding()
+
+
+def test_the_check_catches_f2_measured_without_the_lucky_keys(monkeypatch):
+    monkeypatch.setattr(decoding, "_is_lucky", lambda found, thresholds: np.zeros(len(found.ids), bool))
+    with pytest.raises(AssertionError):
+        check_the_edge_of_decoding()
+
+
 def assert_as_promised(counts, seeds):
     answers = []
     for seed in range(seeds):
-        sketch = filled(MomentSketch(seed=seed), counts)
+        sketch = in_counters(MomentSketch(seed=seed), counts)
         answers.append([sketch.entropy(), *map(sketch.moment, MOMENTS)])
     entropies, *moments = zip(*answers, strict=True)
     assert_within(entropies, entropy(counts), 0.1 / entropy(counts))
@@ -124,8 +150,8 @@ def test_max_keys_makes_the_hard_case_narrow(k):
 def test_the_hard_case_on_a_million_keys(k):
     counts = spiked(MILLION, MILLION ** (1 / k))
     truth = moment(counts, k)
-    assert_covers([filled(MomentSketch(seed=seed), counts).moment(k) for seed in range(20)], truth)
-    sized = [filled(MomentSketch(max_keys=MILLION, seed=seed), counts).moment(k) for seed in range(15)]
+    assert_covers([in_counters(MomentSketch(seed=seed), counts).moment(k) for seed in range(20)], truth)
+    sized = [in_counters(MomentSketch(max_keys=MILLION, seed=seed), counts).moment(k) for seed in range(15)]
     assert_covers(sized, truth)
     assert_within(sized, truth, 0.05)
     assert all(e.upper - e.lower < 0.2 * truth for e in sized)
@@ -140,7 +166,7 @@ def test_a_huge_key_does_not_disturb_the_count_of_the_others():
 
 @pytest.mark.parametrize("column", flights.EXACT)
 def test_flights_are_exact_while_every_level_decodes(column):
-    sketch = MomentSketch()
+    sketch = as_counters(MomentSketch())
     sketch.update(flights.flights_table()[column])
     answers = [sketch.moment(0), sketch.moment(2), sketch.moment(3), sketch.max_count()]
     assert tuple(answer.value for answer in answers) == flights.EXACT[column]
@@ -229,7 +255,7 @@ def test_a_share_too_small_is_an_error_that_names_a_size_that_works(counts, shar
     with pytest.raises(ValueError, match="too small") as refusal:
         small(counts).heavy_hitters(share, p)
     error = float(re.search(r"about error=([\d.]+\d)", str(refusal.value))[1])
-    assert_lists_heavy(filled(MomentSketch(error), counts).heavy_hitters(share, p), counts, share, p)
+    assert_lists_heavy(in_counters(MomentSketch(error), counts).heavy_hitters(share, p), counts, share, p)
 
 
 def test_a_share_beyond_any_sketch_says_so():
@@ -239,7 +265,7 @@ def test_a_share_beyond_any_sketch_says_so():
 
 def test_a_stored_sketch_names_its_heavy_keys():
     heavy = ["plain", ("pair", 2), -5, 2**64 - 1, 2**70, b"raw", None, 1.5]
-    named, bare = MomentSketch(0.15, key_bytes=24), MomentSketch(0.15)
+    named, bare = as_counters(MomentSketch(0.15, key_bytes=24)), as_counters(MomentSketch(0.15))
     for sketch in (named, bare):
         sketch.update([f"key {i}" for i in range(N)])
         sketch.update(heavy, [(-1) ** i * (3000 - 200 * i) for i in range(len(heavy))])
@@ -249,7 +275,7 @@ def test_a_stored_sketch_names_its_heavy_keys():
 
 
 def test_a_heavy_key_too_faint_to_spell_is_an_error(monkeypatch):
-    sketch = MomentSketch(0.15, key_bytes=8)
+    sketch = as_counters(MomentSketch(0.15, key_bytes=8))
     sketch.update([f"k{i}" for i in range(N)], zipf(N, 1))
     monkeypatch.setattr(
         reading, "read_labels", lambda counters, found: np.zeros((len(found.ids), 2), np.uint64)
@@ -260,7 +286,7 @@ def test_a_heavy_key_too_faint_to_spell_is_an_error(monkeypatch):
 
 def test_labels_are_read_from_levels_that_are_nearly_full():
     keys = [f"key {i}" for i in range(6000)]
-    sketch = MomentSketch(0.09, key_bytes=8)
+    sketch = as_counters(MomentSketch(0.09, key_bytes=8))
     sketch.update(keys)
     assert sorted(key for key, _ in sketch.heavy_hitters(1e-4)) == sorted(keys)
 

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from beam_sketches.sketches._core import access
+
 MOMENTS = (0.5, 1, 1.5, 2, 3, 4)
 
 
@@ -56,3 +58,8 @@ def lists_heavy(hitters, counts, share, p):
 def filled(sketch, counts):
     sketch.update(np.arange(len(counts)), counts)
     return sketch
+
+
+def in_counters(sketch, counts):
+    """A linear sketch that answers as its stored form would, and not from the table that it would keep."""
+    return filled(access.as_counters(sketch), counts)

@@ -30,7 +30,7 @@ class Decoded(NamedTuple):
     thresholds: np.ndarray
     # For each level, a count that no key exceeds unless it was found.
     ceilings: np.ndarray
-    # F_2 of the keys not found, and F_4 of those and the lucky ones, each with the variance of its measurement.
+    # F_2 and F_4 of the keys not found and the lucky ones, each with the variance of its measurement.
     # The heavy keys are kept out, since a float has no room for both.
     second: np.ndarray
     fourth: np.ndarray
@@ -76,14 +76,16 @@ def _summarise(residual: np.ndarray, found: Found) -> tuple[float, float, list[f
     energies = mean_square(residual.astype(np.float64))
     threshold = _CLEARANCE * math.sqrt(np.sort(energies)[int(_MOST_BUCKETS * len(energies))])
     ceiling = max(math.floor(math.sqrt(energies.reshape(ROWS, width).max(axis=1).min()) / _MASKING), 1)
-    second = [energies.sum() / ROWS, 2 * np.square(energies).sum() / LANES / ROWS**2]
 
-    # F_4 shows in how unevenly the buckets share F_2. Keys that were found by the luck of their buckets go back,
-    # since without them the rest do not lie at random.
+    # Keys that were found by the luck of their buckets go back, since without them the rest do not lie at random:
+    # those that stay behind are the ones whose codewords happen to cancel.
     lucky = _is_lucky(found, threshold)
     add_codewords(residual, *codewords(found.ids[lucky], found.kinds[lucky], width), found.counts[lucky])
     lanes = np.square(residual, dtype=np.float64)
     energies = lanes.sum(axis=1) / LANES
+    second = [energies.sum() / ROWS, 2 * np.square(energies).sum() / LANES / ROWS**2]
+
+    # F_4 shows in how unevenly the buckets share F_2.
     measuring = (mean_square(lanes) - np.square(energies)) / (LANES - 1)
     excess = np.square(energies - energies.mean()) * width / (width - 1) - measuring
     rest = excess.sum() / ROWS

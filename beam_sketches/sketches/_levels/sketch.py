@@ -52,9 +52,6 @@ class LevelSketch(LinearSketch):
     def _full_bytes(self) -> int:
         return self._shape().bytes_in_use(1 + self._label_words())
 
-    def _table_limit(self) -> int:
-        return self._full_bytes() // (128 * self._plan.width)
-
     def _layout(self) -> Mapping[int, Block]:
         if self._full_bytes() > MAX_BYTES:
             given = self._plan.listing(seed=False)
@@ -71,7 +68,7 @@ class LevelSketch(LinearSketch):
         columns, ends = np.empty(records.shape[::-1], np.uint64), np.empty(splits + DEPTH, np.int64)
         sort_by_level(records, splits, columns, ends)
         ids, counts, labels = columns[0], columns[1].view(np.int64), columns[2:]
-        kinds = labels[0] if self.key_bytes is None else kinds_of(labels[0])
+        kinds = kinds_of(labels[0])
         start = 0
         for level, end in enumerate(ends.tolist()):
             if end > start:

@@ -61,7 +61,7 @@ class LevelSums(Sums):
         self._weights = shares / reach
 
         # Each known sum is what was measured of the rest, plus the found keys that are not in that.
-        apart = np.stack([np.ones_like(shares), np.ones_like(shares), ~decoded.lucky])
+        apart = np.stack([np.ones_like(shares), ~decoded.lucky, ~decoded.lucky])
         first = total - sum(self.whole_counts.tolist()) + (self.whole_counts - self.counts).sum()
         rests, self._known_variances = np.array([[first, 0], decoded.second, decoded.fourth]).T
         self._shortfalls = rests + (self._powers * (apart - self._weights)).sum(axis=1)
