@@ -1,19 +1,48 @@
 """Distinct counts under deletes: a cell is occupied while its sum of random multiples of counts is not zero."""
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from .._kernels.counters import scatter_residues
 from .._kernels.dispatch import Words
 from ..results import Estimate, exactly
-from ._core import Block, Residues, SizedByError
-from ._estimators import cells_for, estimate_keys
+from ._core import Block, Counters, Residues, SizedByError
+from ._estimators import cells_for, emptiest_class, estimate_keys
 from ._recovery import FIRST_BLOCK, FIRST_STREAM, LinearSketch
 
 # Levels are laid out for 2^44 keys.
 _KEY_BITS = 44
+
+
+class OccupancyCells(Residues):
+    """The cells that count keys: a row of buckets for each level. A sketch keeps them as its FIRST_BLOCK."""
+
+    def __init__(self, error: float, confidence: float) -> None:
+        buckets = cells_for(error, confidence)
+        super().__init__(max(2, _KEY_BITS - buckets.bit_length()), buckets, moduli=_primes())
+        self._confidence = confidence
+
+    def add(self, cells: np.ndarray, records: Words) -> None:
+        scatter_residues(cells, self.moduli, records, FIRST_STREAM)
+
+    def occupied(self, counters: Counters) -> np.ndarray:
+        return counters[FIRST_BLOCK] != 0 if FIRST_BLOCK in counters else np.zeros(self.shape, bool)
+
+    def sighted(self, counters: Counters) -> np.ndarray:
+        """Which buckets to trust. One is blind to keys whose count its prime divides, and that may be most keys."""
+        primes, classes = _primes(), np.arange(self.shape[1]) % len(_primes())
+        # The recovery table's tallies show a factor of all counts. Otherwise only too many vacancies tell.
+        factor = int(np.gcd.reduce(counters[0], axis=None)) if 0 in counters else 0
+        if factor and len(dividing := np.flatnonzero(factor % primes.astype(np.int64) == 0)):
+            return classes != dividing[0]
+        return classes != emptiest_class(self.occupied(counters), classes)
+
+    def keys(self, counters: Counters) -> Estimate:
+        sighted = self.sighted(counters)
+        occupied, buckets = np.count_nonzero(self.occupied(counters) & sighted, axis=1), int(sighted.sum())
+        return estimate_keys(occupied, buckets, self._confidence, left_out=len(sighted) - buckets)
 
 
 class NetDistinctSketch(SizedByError, LinearSketch, kind=2):
@@ -26,30 +55,27 @@ class NetDistinctSketch(SizedByError, LinearSketch, kind=2):
 
     def _scatter(self, records: Words) -> None:
         super()._scatter(records)
-        occupy(self, records)
+        occupancy_block(self.error, self.confidence).add(self._block(FIRST_BLOCK), records)
 
     def estimate(self) -> Estimate:
         """The number of keys whose net count is not zero."""
         table = self._table_bytes()
         if table is not None:
             return exactly(len(table) // 16)
-        return occupied_keys(self, self.confidence)
+        return occupancy_block(self.error, self.confidence).keys(self._counters())
 
 
-def occupancy_block(error: float, confidence: float) -> Residues:
-    """The cells that count keys. A sketch keeps them as its FIRST_BLOCK."""
-    buckets = cells_for(error, confidence)
-    return Residues(max(2, _KEY_BITS - buckets.bit_length()), buckets, moduli=_primes())
+@lru_cache(maxsize=16)
+def occupancy_block(error: float, confidence: float) -> OccupancyCells:
+    return OccupancyCells(error, confidence)
 
 
 def occupy(sketch: LinearSketch, records: Words) -> None:
-    moduli = sketch._plan.layout[FIRST_BLOCK].moduli  # type: ignore[attr-defined]
-    scatter_residues(sketch._block(FIRST_BLOCK), moduli, records, FIRST_STREAM)
+    sketch._plan.layout[FIRST_BLOCK].add(sketch._block(FIRST_BLOCK), records)  # type: ignore[attr-defined]
 
 
 def occupied_keys(sketch: LinearSketch, confidence: float) -> Estimate:
-    cells = sketch._read(sketch._counters(), FIRST_BLOCK)
-    return estimate_keys([int(np.count_nonzero(level)) for level in cells], cells.shape[1], confidence)
+    return sketch._plan.layout[FIRST_BLOCK].keys(sketch._counters())  # type: ignore[attr-defined]
 
 
 @cache
@@ -57,7 +83,7 @@ def _primes() -> np.ndarray:
     """The 4,096 largest primes below 2^31, descending.
 
     Under one prime, keys whose count it divides would all vanish. A count below 2^60 is divisible by at most
-    one of these, so it hides in one bucket of thousands.
+    one of these, so it hides in one bucket of thousands, which `sighted` leaves out.
     """
     low = 2**31 - 100_000
     composite = np.zeros(100_000, bool)

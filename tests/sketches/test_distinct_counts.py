@@ -1,6 +1,7 @@
 """DistinctSketch and NetDistinctSketch against exact counts and theory."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -8,9 +9,12 @@ import pytest
 from datasketches import hll_sketch, hll_union
 
 from beam_sketches import Estimate
-from beam_sketches.sketches import DistinctSketch, NetDistinctSketch
+from beam_sketches.sketches import DistinctSketch, NetDistinctSketch, _net_distinct
+from beam_sketches.sketches._audit import DifferenceSketch
+from beam_sketches.sketches._core.access import as_counters
 from beam_sketches.sketches._estimators import occupancy
 from tests.support.flights import EXACT, flights_table
+from tests.support.skews import in_counters
 from tests.support.statistics import assert_covers, assert_spread, assert_unbiased, assert_within
 
 both = pytest.mark.parametrize("kind", [DistinctSketch, NetDistinctSketch])
@@ -18,6 +22,8 @@ both = pytest.mark.parametrize("kind", [DistinctSketch, NetDistinctSketch])
 
 def sketch_of(kind, keys, weights=None, **parameters):
     sketch = kind(**parameters)
+    if kind is NetDistinctSketch:
+        as_counters(sketch)
     sketch.update(keys, weights)
     return sketch
 
@@ -102,6 +108,39 @@ def test_no_weight_makes_keys_vanish(weight):
         [sketch_of(NetDistinctSketch, keys, weights, seed=seed).estimate() for seed in range(100)], 4000
     )
     assert sketch_of(NetDistinctSketch, keys[:100], weights[:100]).estimate().value == 100
+
+
+PRIMES = [2**31 - 1, 2**31 - 19, 2**31 - 61]
+KEYS = np.arange(20_000)
+HIDDEN = {
+    "the first prime": np.full(len(KEYS), PRIMES[0]),
+    "few keys": np.full(1000, PRIMES[0]),
+    "signed multiples of another": (KEYS % 7 + 1) * (-1) ** KEYS * PRIMES[2],
+    "all but one key": np.where(KEYS > 0, PRIMES[1], 1),
+    "all but one in 100": np.where(KEYS % 100, PRIMES[0], 3),
+    "two primes": np.where(KEYS % 100, PRIMES[0], PRIMES[1]),
+}
+
+
+def check_hidden(weights, kind=NetDistinctSketch, ask=NetDistinctSketch.estimate):
+    estimates = [ask(in_counters(kind(error=0.1, seed=seed), weights)) for seed in range(60)]
+    assert_covers(estimates, len(weights))
+    assert_unbiased([estimate.value for estimate in estimates], len(weights))
+
+
+@pytest.mark.parametrize("weights", HIDDEN.values(), ids=HIDDEN)
+def test_a_bucket_that_is_blind_to_most_keys_is_left_out(weights):
+    check_hidden(weights)
+
+
+def test_the_size_of_a_difference_leaves_it_out_too():
+    check_hidden(HIDDEN["the first prime"], partial(DifferenceSketch, 10), lambda s: s.difference().size)
+
+
+def test_the_check_catches_a_blind_bucket_that_is_left_in(monkeypatch):
+    monkeypatch.setattr(_net_distinct, "emptiest_class", lambda occupied, classes: None)
+    with pytest.raises(AssertionError):
+        check_hidden(HIDDEN["all but one key"])
 
 
 def test_deletes_are_counted_through():
