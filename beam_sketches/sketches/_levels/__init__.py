@@ -12,7 +12,7 @@ from .questions import (
     checked_share,
     error_for,
 )
-from .reading import CounterReading, Reading
+from .reading import CounterReading, Reading, TableReading
 from .shape import MAX_BYTES, Shape
 from .sketch import LevelSketch, reading_of
 
@@ -27,6 +27,7 @@ __all__ = [
     "LevelSketch",
     "Reading",
     "Shape",
+    "TableReading",
     "TooSmallError",
     "checked_k",
     "checked_max_keys",

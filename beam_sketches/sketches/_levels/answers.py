@@ -32,7 +32,8 @@ class Answers:
     def __init__(self, sums: Sums, confidence: float) -> None:
         self._sums, self._confidence = sums, confidence
         self._sizes = np.abs(sums.counts)
-        self._margins = normal_quantile(confidence) * sums.deviations
+        # How far each known key's count may be from the truth.
+        self.margins = normal_quantile(confidence) * sums.deviations
 
     @property
     def ids(self) -> Words:
@@ -90,7 +91,7 @@ class Answers:
         # Among near ties, the largest measurement is likely a lucky one.
         rivals = int(np.sum(sizes + 2 * _EVERY_KEY * sums.deviations >= sizes.max(initial=0))) or 1
         lucky = normal_quantile(1 - (1 - self._confidence) / rivals) * sums.deviations
-        upper = max(np.ceil(sizes + self._margins).max(initial=0), sums.ceiling)
+        upper = max(np.ceil(sizes + self.margins).max(initial=0), sums.ceiling)
         return self._estimate(
             float(max(largest, 1)), float(np.floor(sizes - lucky).max(initial=1)), float(upper)
         )
@@ -120,7 +121,7 @@ class Answers:
         found = _sum_of_powers(sizes, k)
         if sums.exact:
             return found, found, found
-        top = max((sizes + self._margins).max(initial=1), sums.unseen.max(initial=1))
+        top = max((sizes + self.margins).max(initial=1), sums.unseen.max(initial=1))
         scale = sizes.max(initial=1) if k * math.log2(top) > _TERM_BITS else 1.0
         if k * math.log2(top / scale) > _TERM_BITS:
             # What may be there dwarfs what is, so the upper bound needs a scale of its own.
@@ -132,7 +133,7 @@ class Answers:
         # Whatever the sample suggests, the keys that were found are there.
         value = max(_scaled(low.value, scale, k), found)
         lower = max(
-            _scaled(low.value - low.below, scale, k), _sum_of_powers(np.maximum(sizes - self._margins, 1), k)
+            _scaled(low.value - low.below, scale, k), _sum_of_powers(np.maximum(sizes - self.margins, 1), k)
         )
         return value, min(lower, value), _WIDE.add(value, above)
 

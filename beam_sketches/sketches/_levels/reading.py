@@ -44,10 +44,15 @@ class Reading:
         return list(map(KeyCount, keys, counts_of(records).tolist()))
 
     def top(self, most: int) -> list[KeyCount]:
-        """The most frequent keys, as far as they stand above every key that could not be made out."""
-        sizes = np.abs(self.counts)
-        order = np.lexsort([self.ids, -sizes])[:most]
-        return self.named(order[sizes[order] > self.answers.ceiling])
+        return self.named(self.top_positions(most))
+
+    def top_positions(self, most: int) -> np.ndarray:
+        """Of the most frequent keys, as far as they stand above every key that could not be made out."""
+        sizes, order = np.abs(self.counts), np.argsort(self.ids)
+        if 0 < most < len(sizes):  # spares sorting them all again
+            order = order[sizes[order] >= np.partition(sizes, -most)[-most]]
+        order = order[np.argsort(-sizes[order], kind="stable")[:most]]
+        return order[sizes[order] > self.answers.ceiling]
 
     def records(self, positions: np.ndarray) -> Words:
         raise NotImplementedError

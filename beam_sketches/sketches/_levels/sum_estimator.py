@@ -7,6 +7,7 @@ correct the luck of the sample by regression.
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,12 @@ class Sums:
 
     def of(self, function: Function) -> Sum:
         """The sum of `function` over the magnitudes of the counts, and how far below and above the truth may lie."""
-        return Sum(math.fsum(function(np.abs(self.counts)).tolist()), 0, 0)
+        sizes, repeats = self._sizes_and_repeats
+        return Sum(math.fsum((function(sizes) * repeats).tolist()), 0, 0)
+
+    @cached_property
+    def _sizes_and_repeats(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.unique(np.abs(self.counts), return_counts=True)
 
 
 class LevelSums(Sums):
