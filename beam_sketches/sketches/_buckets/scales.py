@@ -1,0 +1,175 @@
+"""Which bucket a value falls in. It is decided by exact arithmetic, so no type or platform moves a value.
+
+A bucket holds its lower edge and not its upper. One whose edges are equal holds that value alone.
+"""
+
+import math
+import sys
+from abc import ABC, abstractmethod
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from ..._kernels.tallies import INFINITE, NOWHERE, OCTAVES, logarithmic_indexes
+from ..._keys import Amount
+
+# A float that was worked out in a few steps is within this share of the truth.
+_DOUBT = 2.0**-49
+_HALF = Fraction(1, 2)
+
+
+class Scale(ABC):
+    """Buckets have indexes, which ascend with their values."""
+
+    def index(self, amount: Amount) -> int:
+        try:
+            numerator, denominator = amount.as_integer_ratio()
+        except OverflowError:
+            return INFINITE if amount > 0 else -INFINITE
+        return self._index(numerator, denominator)
+
+    def indexes(self, digits: np.ndarray, unit: Fraction) -> np.ndarray:
+        """The index of each of `digits * unit`, or NOWHERE for a NaN."""
+        if digits.dtype == object and unit == 1:
+            return self._exactly(digits, unit)
+        with np.errstate(all="ignore"):
+            indexes, doubtful = self._quickly(digits, unit)
+        if doubtful is not None and doubtful.any():
+            # These lie on an edge or next to one, so few are distinct. A NaN differs from itself.
+            rows = np.flatnonzero(doubtful & (digits == digits))
+            distinct, position = np.unique(digits[rows], return_inverse=True)
+            indexes[rows] = self._exactly(distinct, unit)[position]
+        return indexes
+
+    def _exactly(self, digits: np.ndarray, unit: Fraction) -> np.ndarray:
+        if unit == 1:
+            return np.array(list(map(self.index, digits.tolist())), np.int64)
+        times, divisor = unit.as_integer_ratio()
+        return np.array([self._index(digit * times, divisor) for digit in digits.tolist()], np.int64)
+
+    def edges(self, index: int) -> tuple[Amount, Amount]:
+        return (index * math.inf,) * 2 if abs(index) == INFINITE else self._edges(index)
+
+    def middle(self, index: int) -> Amount:
+        lower, upper = self.edges(index)
+        if lower == upper:
+            return lower
+        middle = (lower + upper) * _HALF
+        if -sys.float_info.min < middle < sys.float_info.min and float(middle) != middle:
+            # The only float in such a bucket is its lower edge, so this must round to that.
+            return middle - (upper - lower) / 2048
+        return middle
+
+    @abstractmethod
+    def holds(self, indexes: np.ndarray) -> bool:
+        """Whether indexes read from stored bytes are possible."""
+
+    @abstractmethod
+    def _index(self, numerator: int, denominator: int) -> int: ...
+
+    @abstractmethod
+    def _edges(self, index: int) -> tuple[Fraction, Fraction]: ...
+
+    @abstractmethod
+    def _quickly(self, digits: np.ndarray, unit: Fraction) -> tuple[np.ndarray, np.ndarray | None]:
+        """The indexes by machine arithmetic, and which of them may be wrong."""
+
+
+class LogarithmicScale(Scale):
+    """Cuts each octave, from one power of two to the next, into 2^`bits` even parts. Zero has its own bucket."""
+
+    def __init__(self, bits: int) -> None:
+        self._bits = bits
+
+    def holds(self, indexes: np.ndarray) -> bool:
+        sizes = np.abs(indexes)
+        octaves = sizes >> self._bits
+        return bool((((octaves > 0) & (octaves < 2 * OCTAVES)) | (sizes == 0) | (sizes == INFINITE)).all())
+
+    def _index(self, numerator: int, denominator: int) -> int:
+        if not numerator:
+            return 0
+        bits, size = self._bits, abs(numerator)
+        octave = size.bit_length() - denominator.bit_length()
+        # Enough leading bits for either octave that the magnitude may be in. Those of a negative value are
+        # taken just short of it.
+        shift, short = bits + 1 - octave, numerator < 0
+        top = (
+            ((size << shift) - short) // denominator
+            if shift >= 0
+            else (size - short >> -shift) // denominator
+        )
+        if top >> bits + 1:
+            top, octave = top >> 1, octave + 1
+        index = (octave + OCTAVES - 2 << bits) + top
+        return -index if short else index
+
+    def _edges(self, index: int) -> tuple[Fraction, Fraction]:
+        if not index:
+            return Fraction(), Fraction()
+        octave, part = divmod(abs(index), 1 << self._bits)
+        width = Fraction(2) ** (octave - OCTAVES - self._bits)
+        near = ((1 << self._bits) + part) * width
+        return (near, near + width) if index > 0 else (-near - width, -near)
+
+    def _quickly(self, digits: np.ndarray, unit: Fraction) -> tuple[np.ndarray, np.ndarray | None]:
+        floats = digits.astype(np.float64, copy=False)
+        if unit == 1 and (floats is digits or _largest(digits) <= 2**53):
+            return self._of_floats(floats), None
+        low, high = (self._of_floats(floats * (float(unit) * (1 + doubt))) for doubt in (-_DOUBT, _DOUBT))
+        return low, low != high
+
+    def _of_floats(self, floats: np.ndarray) -> np.ndarray:
+        indexes = np.empty(len(floats), np.int64)
+        logarithmic_indexes(np.ascontiguousarray(floats).view(np.uint64), self._bits, indexes)
+        return indexes
+
+
+class EvenScale(Scale):
+    """Bucket i starts at i times `step`."""
+
+    def __init__(self, step: Fraction) -> None:
+        self._step = step
+        self._numerator, self._denominator = step.as_integer_ratio()
+
+    def holds(self, indexes: np.ndarray) -> bool:
+        return NOWHERE not in indexes
+
+    def _index(self, numerator: int, denominator: int) -> int:
+        index = numerator * self._denominator // (denominator * self._numerator)
+        if abs(index) >= INFINITE:
+            raise ValueError(
+                f"a value lies 2^63 steps of {float(self._step):g} or more from zero. "
+                "Use a larger step=, or none for buckets that grow with the values"
+            )
+        return index
+
+    def _edges(self, index: int) -> tuple[Fraction, Fraction]:
+        return index * self._step, (index + 1) * self._step
+
+    def _quickly(self, digits: np.ndarray, unit: Fraction) -> tuple[np.ndarray, np.ndarray | None]:
+        times, divisor = (unit / self._step).as_integer_ratio()
+        # Floats lose nothing by a power of two, and a fraction that is dropped does not change the quotient.
+        lossless = digits.dtype == np.int64 or (digits.dtype == np.float64 and times.bit_count() == 1)
+        if lossless and max(times, divisor) < 2**62 and _largest(digits) * times < 2**63 - 1:
+            scaled = digits if times == 1 else digits * times
+            if scaled.dtype != np.int64:
+                scaled = np.floor(scaled).astype(np.int64)
+            return scaled // divisor, None
+        steps = digits.astype(np.float64, copy=False) * (times / divisor)
+        certain = np.abs(steps - np.rint(steps)) > np.abs(steps) * _DOUBT
+        return np.where(certain, np.floor(steps), NOWHERE).astype(np.int64), ~certain
+
+
+def _largest(digits: np.ndarray) -> float:
+    """The largest magnitude, or NaN if there is one."""
+    return max(digits.max(initial=0).item(), -digits.min(initial=0).item())
+
+
+@lru_cache(maxsize=256)
+def scale_for(error: float, step: float | None) -> Scale:
+    if step is not None:
+        return EvenScale(Fraction(repr(step)))  # 0.1 means a tenth
+    # A bucket's middle errs by 2^-(bits + 1), and by a little more among the subnormal floats.
+    return LogarithmicScale(next(bits for bits in range(64) if error * 2**bits >= 0.501))
