@@ -12,7 +12,7 @@ from .partials import group_type, may_preaggregate, merge_partials, sketch_group
 from .plumbing import combine_groups, flatten, group_of, in_same_windows, itself, keyed
 from .ticks import TickByTick
 from .two_sides import sketch_difference, sketch_pairs
-from .window_ends import at_end_of
+from .windows import at_end_of
 
 __all__ = [
     "ELEMENTS",

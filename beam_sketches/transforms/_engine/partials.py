@@ -18,7 +18,7 @@ from .combine import MergeFn
 from .inputs import Inputs
 from .metrics import ELEMENTS
 from .plumbing import combine_groups, flatten, keyed
-from .window_ends import at_end_of
+from .windows import at_end_of
 
 _MAX_OPEN_SKETCHES = 20_000
 _BUFFERED = 4096
