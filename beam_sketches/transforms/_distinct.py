@@ -1,16 +1,16 @@
 """Distinct counts."""
 
 from operator import methodcaller
-from typing import Any, Unpack
+from typing import Unpack
 
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
 from ..results import Estimate
 from ..sketches import DistinctSketch, NetDistinctSketch
-from ._engine import Aggregation, InputOptions
+from ._engine import Aggregation, InputOptions, Query, is_weighted
 
 
 class CountDistinct(Aggregation):
-    """The number of distinct items. With `weighted=True`, of those whose weights do not sum to zero."""
+    """The number of distinct items. With weights, of those whose weights do not sum to zero."""
 
     def __init__(
         self,
@@ -20,8 +20,8 @@ class CountDistinct(Aggregation):
         seed: int = DEFAULT_SEED,
         **options: Unpack[InputOptions],
     ) -> None:
-        kind = NetDistinctSketch if options.get("weighted") else DistinctSketch
+        kind = NetDistinctSketch if is_weighted(options) else DistinctSketch
         super().__init__(kind(error, confidence=confidence, seed=seed), {}, **options)
 
-    def _aggregate(self, pcoll: Any) -> Any:
-        return self._answer(pcoll, methodcaller("estimate"), Estimate)
+    def _query(self) -> Query:
+        return Query(methodcaller("estimate"), Estimate)

@@ -1,6 +1,8 @@
 """The size of a join, without running it."""
 
-from typing import Any, Unpack
+from typing import Unpack
+
+import apache_beam as beam
 
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
 from ..results import Estimate
@@ -9,7 +11,7 @@ from ._engine import Aggregation, InputOptions, sketch_pairs
 
 
 class JoinSize(Aggregation):
-    """`(a, b) | JoinSize()`: the rows of an inner join on the items. None joins with None.
+    """`(a, b) | JoinSize()`: the rows of an inner join on the items. None joins with None, unless `skip_nulls`.
 
     `error` is relative to the geometric mean of the two sides' F_2.
     """
@@ -26,7 +28,7 @@ class JoinSize(Aggregation):
     ) -> None:
         super().__init__(CountSketch(error, confidence=confidence, seed=seed), {}, **options)
 
-    def _aggregate(self, sides: Any) -> Any:
+    def _aggregate(self, sides: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
         answer = CountSketch.inner_product if self._inputs.weighted else _rows_of_join
         return self._ungroup(sketch_pairs(sides, self._inputs, self._prototype, answer, Estimate))
 

@@ -1,7 +1,7 @@
 """Transforms whose output is the sketch itself, to store, merge or query later."""
 
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import apache_beam as beam
 
@@ -10,13 +10,16 @@ from ..sketches._core import access
 from ._engine import (
     Aggregation,
     Check,
+    Group,
     InputOptions,
     Inputs,
     MergeFn,
+    Query,
+    Record,
     blank_like,
-    combine_groups,
     group_type,
     keyed,
+    merge_parts,
 )
 
 
@@ -26,8 +29,8 @@ class BuildSketch(Aggregation):
     def __init__(self, prototype: Sketch, **options: Unpack[InputOptions]) -> None:
         super().__init__(blank_like(prototype), {"sketch": type(prototype).__name__}, **options)
 
-    def _aggregate(self, pcoll: Any) -> Any:
-        return self._answer(pcoll, None, None)
+    def _query(self) -> Query:
+        return Query(None, type(self._prototype))
 
 
 class MergeSketches(Aggregation):
@@ -42,16 +45,16 @@ class MergeSketches(Aggregation):
     def _checker(self) -> Check:
         return partial(_opened, inputs=self._inputs, prototype=self._prototype)
 
-    def _aggregate(self, pcoll: Any) -> Any:
+    def _aggregate(self, pcoll: beam.PCollection) -> beam.PCollection:
         element_type = keyed(group_type(pcoll, self._inputs), Sketch)
         opening = beam.Map(_opened, self._inputs, self._prototype).with_output_types(element_type)
-        sketches = pcoll | "Open" >> opening
-        merged = combine_groups(sketches, MergeFn(), Sketch, "Merge")
+        kind = Sketch if self._prototype is None else type(self._prototype)
+        merged = merge_parts(pcoll | "Open" >> opening, MergeFn(), kind, "Merge")
         # A discarding trigger can fire a pane with nothing in it.
         return self._ungroup(merged | "DropEmpty" >> beam.Filter(_has_sketch))
 
 
-def _opened(element: Any, inputs: Inputs, prototype: Sketch | None) -> tuple[Any, Sketch]:
+def _opened(element: Record, inputs: Inputs, prototype: Sketch | None) -> tuple[Group, Sketch]:
     group, sketch = inputs.split(element)
     if isinstance(sketch, bytes | bytearray | memoryview):
         sketch = Sketch.from_bytes(sketch)
@@ -62,5 +65,5 @@ def _opened(element: Any, inputs: Inputs, prototype: Sketch | None) -> tuple[Any
     return group, sketch
 
 
-def _has_sketch(element: tuple[Any, Any]) -> bool:
-    return element[1] is not None
+def _has_sketch(pair: Record) -> bool:
+    return pair[1] is not None

@@ -1,28 +1,49 @@
 """The base of the transforms: `.Globally` and `.PerKey`, input options, dead letters, labels and display data."""
 
 import copy
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, ClassVar, Self, Unpack
+from typing import Any, ClassVar, NamedTuple, Self, Unpack
 
 import apache_beam as beam
 
 from ...sketches import Sketch
-from .combine import describe
+from .combine import Ask, Shown, describe
 from .dead_letters import Check, Halve, check_items, halve_batch, screen, tagged
-from .inputs import InputOptions, Inputs
+from .fields import Record
+from .inputs import InputOptions, Inputs, require_known
 from .partials import sketch_groups
-from .plumbing import flatten
+from .plumbing import Hint, flatten, value_of, with_windowing
+from .windows import windowed_alike
+
+
+class Query(NamedTuple):
+    """What a transform asks of its sketch. With no `ask`, the answer is the sketch."""
+
+    ask: Ask | None
+    answer_type: Hint
+
+
+class WithRejects(NamedTuple):
+    """What `_aggregate` gives if its own steps make dead letters. They are used only if the user asked for them."""
+
+    results: beam.PCollection
+    rejects: beam.PCollection
 
 
 class Aggregation(beam.PTransform):
-    """A subclass works on `(group, x)` pairs throughout. A global transform has the one group None."""
+    """A subclass works on `(group, x)` pairs throughout. A global transform has the one group None.
+
+    It defines `_query` if it asks one sketch one question, and otherwise `_aggregate`.
+    """
 
     Globally: ClassVar[type[Self]]
     PerKey: ClassVar[type[Self]]
     _per_key: ClassVar[bool] = False
     # 2 for `(a, b) | transform`.
     _sides: ClassVar[int] = 1
+    _dead_letters: Mapping[str, Any] | None = None
 
     def __init_subclass__(cls, per_key: bool | None = None) -> None:
         if per_key is not None:
@@ -34,23 +55,30 @@ class Aggregation(beam.PTransform):
                 "__qualname__": f"{cls.__qualname__}.{name}",
                 "__doc__": cls.__doc__,
             }
-            setattr(cls, name, type(name, (cls,), namespace, per_key=name == "PerKey"))
+            setattr(cls, name, _Variant(type(name, (cls,), namespace, per_key=name == "PerKey")))
+
+    def __new__(cls, /, *args: object, **kwargs: object) -> Self:
+        transform = super().__new__(cls)
+        transform.__dict__["_arguments"] = args, kwargs
+        return transform
 
     def __init__(
-        self, prototype: Sketch | None, question: dict[str, Any], **options: Unpack[InputOptions]
+        self, prototype: Sketch | None, question: Mapping[str, object], **options: Unpack[InputOptions]
     ) -> None:
         """`question` holds the arguments that say what is asked, such as k. They go into the label."""
         super().__init__()
-        for name in options.keys() - InputOptions.__annotations__.keys():
-            raise TypeError(f"{type(self).__qualname__}() got an unexpected keyword argument {name!r}")
+        require_known(options, InputOptions, type(self).__qualname__)
         self._prototype: Any = prototype
         self._question = question
-        self._inputs = Inputs(self._per_key, **options)
-        self._dead_letters: dict[str, Any] | None = None
+        self._inputs = Inputs.of(self._per_key, options)
 
-    def _aggregate(self, pcoll: Any) -> Any:
+    def _query(self) -> Query:
+        """Raises ValueError, with the reason, if one pass into one sketch does not give the answer."""
+        raise ValueError("it does not answer from one sketch of one input")
+
+    def _aggregate(self, pcoll: beam.PCollection) -> beam.PCollection:
         """The transform itself, on good elements. `pcoll` is a pair if there are two sides."""
-        raise NotImplementedError
+        return self._answer(pcoll, *self._query())
 
     def _checker(self) -> Check:
         """A picklable function that raises on an element that `_aggregate` could not take."""
@@ -59,15 +87,16 @@ class Aggregation(beam.PTransform):
     def _halver(self) -> Halve | None:
         return partial(halve_batch, self._inputs) if self._inputs.input_batched else None
 
-    def _answer(self, pcoll: Any, answer: Callable[[Any], Any] | None, answer_type: Any) -> Any:
-        """The whole of `_aggregate` for a transform that asks one sketch one question."""
+    def _answer(self, pcoll: beam.PCollection, answer: Ask | None, answer_type: Hint) -> beam.PCollection:
         return self._ungroup(sketch_groups(pcoll, self._inputs, self._prototype, answer, answer_type))
 
-    def _ungroup(self, pcoll: Any, label: str = "Ungroup") -> Any:
-        return pcoll if self._per_key else pcoll | label >> beam.Values()
+    def _ungroup(self, pairs: beam.PCollection, label: str = "Ungroup") -> beam.PCollection:
+        if self._per_key:
+            return pairs
+        return pairs | label >> beam.Map(_value).with_output_types(value_of(pairs))
 
     def with_exception_handling(
-        self, main_tag: str = "good", dead_letter_tag: str = "bad", **options: Any
+        self, main_tag: str = "good", dead_letter_tag: str = "bad", **options: object
     ) -> Self:
         """Gives `(results, bad)`, where `bad` holds `(element, error)` for what could not be counted.
 
@@ -75,29 +104,37 @@ class Aggregation(beam.PTransform):
         """
         beam.Map(id).with_exception_handling(**options)  # refuses unknown options now
         handled = copy.copy(self)
-        handled._dead_letters, handled._tags = options, (main_tag, dead_letter_tag)
+        handled.__dict__.update(_dead_letters=options, _tags=(main_tag, dead_letter_tag))
         return handled
 
-    def expand(self, pcolls: Any) -> Any:
+    def expand(self, pcolls: Any) -> beam.PCollection:
         sides, rejected = self._sides_of(pcolls), []
+        if sides[-1].windowing != sides[0].windowing:  # alike, but Beam cannot tell
+            sides[-1] = with_windowing(sides[-1], "Alike", sides[0].windowing)
         if self._dead_letters is not None:
             for i, label in enumerate(["Screen"] if self._sides == 1 else ["ScreenLeft", "ScreenRight"]):
                 sides[i], bad = screen(sides[i], self._checker(), self._halver(), self._dead_letters, label)
                 rejected += [] if bad is None else [bad]
         results = self._aggregate(sides[0] if self._sides == 1 else tuple(sides))
+        if isinstance(results, WithRejects):
+            results, own = results
+            if handler := (self._dead_letters or {}).get("error_handler"):
+                handler.add_error_pcollection(own)
+            elif self._dead_letters is not None:
+                rejected.append(own)
         if not rejected:
             return results
         return tagged(
             results, rejected[0] if len(rejected) == 1 else flatten(rejected, "Rejects"), *self._tags
         )
 
-    def _sides_of(self, pcolls: Any) -> list[Any]:
-        sides = list(pcolls) if isinstance(pcolls, tuple | list) else [pcolls]
+    def _sides_of(self, pcolls: beam.PCollection | Sequence[beam.PCollection]) -> list[beam.PCollection]:
+        sides: list[beam.PCollection] = list(pcolls) if isinstance(pcolls, tuple | list) else [pcolls]
         name = type(self).__qualname__
         if len(sides) != self._sides or not all(isinstance(side, beam.PCollection) for side in sides):
             usage = "one PCollection" if self._sides == 1 else f"two PCollections: (a, b) | {name}(...)"
             raise TypeError(f"{name} takes {usage}")
-        if sides[0].windowing != sides[-1].windowing:
+        if not windowed_alike(sides[0].windowing, sides[-1].windowing):
             raise ValueError(
                 f"{name} needs both inputs in the same windows, with the same trigger and lateness"
             )
@@ -107,7 +144,7 @@ class Aggregation(beam.PTransform):
         arguments = ", ".join(f"{name}={value}" for name, value in self._question.items())
         return type(self).__qualname__ + (f"({arguments})" if arguments else "")
 
-    def display_data(self) -> dict[str, Any]:
+    def display_data(self) -> Shown:
         options = {name: value for name, value in vars(self._inputs).items() if value and name != "per_key"}
         shown = {
             **(describe(self._prototype) if self._prototype is not None else {}),
@@ -117,7 +154,35 @@ class Aggregation(beam.PTransform):
         return {name: _displayable(value) for name, value in shown.items() if value is not None}
 
 
-def _displayable(value: Any) -> Any:
+class _Variant:
+    """`X.PerKey` is a class. `X(...).PerKey(...)` makes one with the arguments of both calls."""
+
+    def __init__(self, kind: type[Aggregation]) -> None:
+        self._kind = kind
+
+    def __get__(self, transform: Aggregation | None, owner: type) -> Callable[..., Aggregation]:
+        return self._kind if transform is None else partial(self._remade, transform)
+
+    def _remade(self, transform: Aggregation, /, *args: object, **kwargs: object) -> Aggregation:
+        earlier, later = self._by_name(*vars(transform)["_arguments"]), self._by_name(args, kwargs)
+        for name in earlier.keys() & later.keys():
+            if earlier[name] is not later[name] and earlier[name] != later[name]:
+                raise TypeError(f"{self._kind.__qualname__}() got {name!r} twice, with different values")
+        remade = self._kind(**{**earlier, **later})  # type: ignore[arg-type]
+        for name, value in vars(transform).items():  # such as dead letters and resource hints
+            remade.__dict__.setdefault(name, value)
+        return remade
+
+    def _by_name(self, args: tuple[object, ...], kwargs: dict[str, object]) -> dict[str, object]:
+        positional = inspect.signature(self._kind.__init__).bind_partial(None, *args).arguments
+        return dict(list(positional.items())[1:], **kwargs)
+
+
+def _value(pair: Record) -> Record:
+    return pair[1]
+
+
+def _displayable(value: object) -> bool | int | float | str:
     if isinstance(value, bool | float | str) or (isinstance(value, int) and abs(value) < 2**63):
         return value
     return getattr(value, "__name__", type(value).__name__) if callable(value) else str(value)

@@ -1,14 +1,24 @@
 """One coder for every sketch, and one for every result record."""
 
+import datetime as dt
 import io
 import pickle
+from collections.abc import Iterable, Iterator
+from numbers import Number
 from typing import Any
 
 import apache_beam as beam
+import pyarrow as pa
+from apache_beam.typehints import batch
+from apache_beam.typehints.arrow_type_compatibility import PyarrowBatchConverter
+from apache_beam.typehints.row_type import RowTypeConstraint
 
 from ... import results
+from ..._keys import framed, parse_framed
+from ...results import Estimate
 from ...sketches import Sketch
 from ...sketches._core import access
+from .groups import group_id
 
 
 class SketchCoder(beam.coders.Coder):
@@ -23,7 +33,7 @@ class SketchCoder(beam.coders.Coder):
         return sketch.to_bytes() if self._canonical else access.packed(sketch)
 
     def decode(self, encoded: bytes) -> Sketch | None:
-        return Sketch.from_bytes(encoded) if encoded else None
+        return access.unpacked(encoded) if encoded else None
 
     def estimate_size(self, sketch: Sketch | None) -> int:
         # Beam samples sizes for its metrics, and would otherwise encode to find out.
@@ -32,7 +42,7 @@ class SketchCoder(beam.coders.Coder):
     def is_deterministic(self) -> bool:
         return self._canonical
 
-    def as_deterministic_coder(self, step_label: str, *_: Any, **__: Any) -> "SketchCoder":
+    def as_deterministic_coder(self, step_label: str, *_: object, **__: object) -> "SketchCoder":
         return SketchCoder(canonical=True)
 
     def to_type_hint(self) -> type:
@@ -40,38 +50,95 @@ class SketchCoder(beam.coders.Coder):
 
 
 class RecordCoder(beam.coders.Coder):
-    """Records hold users' keys, of types that Beam's deterministic coder refuses."""
+    """Records hold users' keys, of types that Beam's deterministic coder refuses.
 
-    def __init__(self, kind: type) -> None:
-        self._kind = kind
+    Like that coder, it sorts a dict's entries. For a shuffle's key, it also writes equal numbers and times alike.
+    """
+
+    def __init__(self, kind: type, as_key: bool = False) -> None:
+        self._kind, self._as_key = kind, as_key
 
     @classmethod
-    def from_type_hint(cls, kind: type, _: Any) -> "RecordCoder":
+    def from_type_hint(cls, kind: type, _: object) -> "RecordCoder":
         return cls(kind)
 
     def to_type_hint(self) -> type:
         return self._kind
 
-    def encode(self, record: Any) -> bytes:
+    def encode(self, record: tuple[object, ...]) -> bytes:
         stream = io.BytesIO()
         pickler = pickle.Pickler(stream, protocol=5)
         pickler.fast = True  # no memo, so the bytes do not depend on which equal objects are identical
-        pickler.dump(record)
+        pickler.dump(self._one_form(record))
         return stream.getvalue()
 
-    def decode(self, encoded: bytes) -> Any:
+    def _one_form(self, value: Any) -> object:
+        kind: Any = type(value)
+        if kind is dict:
+            names = sorted(value, key=group_id)
+            return {self._one_form(name): self._one_form(value[name]) for name in names}
+        if kind is list or kind is tuple:
+            return kind(map(self._one_form, value))
+        if kind in _RECORDS:
+            fields = zip(kind.__annotations__.values(), value, strict=True)
+            return kind(*[field if hint is bool else self._one_form(field) for hint, field in fields])
+        if self._as_key and isinstance(value, Number | dt.datetime):
+            return parse_framed(framed(value), 0)[0]  # type: ignore[arg-type]
+        return value
+
+    def decode(self, encoded: bytes) -> tuple[object, ...]:
         return pickle.loads(encoded)
 
     def is_deterministic(self) -> bool:
         return True
 
+    def as_deterministic_coder(self, step_label: str, *_: object, **__: object) -> "RecordCoder":
+        return RecordCoder(self._kind, as_key=True)
 
-def _family(kind: Any) -> list[Any]:
-    return [kind, *(member for child in kind.__subclasses__() for member in _family(child))]
+
+def in_floats(estimate: Estimate) -> Estimate:
+    """As its schema says. An exact answer is an int, which Arrow refuses for a float column from 2^53."""
+    value, lower, upper = (_float(number) for number in estimate[:3])
+    return Estimate(value, lower, upper, float(estimate.confidence), bool(estimate.exact))
 
 
+def _float(number: float) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return float("inf") if number > 0 else float("-inf")
+
+
+class _EstimatesToArrow(PyarrowBatchConverter):
+    """How sinks such as WriteToParquet make tables of Estimates."""
+
+    def __init__(self) -> None:
+        super().__init__(RowTypeConstraint.from_user_type(Estimate))
+
+    @classmethod
+    def if_estimates(cls, element_type: type, batch_type: type) -> "_EstimatesToArrow":
+        if getattr(element_type, "user_type", element_type) is not Estimate or batch_type is not pa.Table:
+            raise TypeError("it makes tables of Estimates")
+        return cls()
+
+    def produce_batch(self, estimates: Iterable[Estimate]) -> pa.Table:
+        return super().produce_batch(list(map(in_floats, estimates)))
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _EstimatesToArrow, ()
+
+
+def _family(kind: type[Sketch]) -> Iterator[type[Sketch]]:
+    yield kind
+    for child in kind.__subclasses__():
+        yield from _family(child)
+
+
+_RECORDS = {kind for kind in vars(results).values() if isinstance(kind, type) and issubclass(kind, tuple)}
 for _kind in _family(Sketch):
     beam.coders.registry.register_coder(_kind, SketchCoder)
-for _kind in vars(results).values():
-    if isinstance(_kind, type) and issubclass(_kind, tuple):
-        beam.coders.registry.register_coder(_kind, RecordCoder)
+for _record in _RECORDS:
+    beam.coders.registry.register_coder(_record, RecordCoder)
+# Beam takes the first converter that fits, so its own for any schema goes behind ours.
+batch.BATCH_CONVERTER_REGISTRY["beam_sketches"] = _EstimatesToArrow.if_estimates
+batch.BATCH_CONVERTER_REGISTRY["pyarrow"] = batch.BATCH_CONVERTER_REGISTRY.pop("pyarrow")

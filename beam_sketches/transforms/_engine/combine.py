@@ -1,34 +1,37 @@
-"""The CombineFns that serve every sketch."""
+"""The CombineFns that merge sketches of any kind."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, Unpack
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
 
 import apache_beam as beam
 
 from ...sketches import Sketch
 from ...sketches._core import access
 from .coders import SketchCoder
-from .inputs import Inputs, ItemOptions
 from .metrics import STATE_BYTES
+
+# From a sketch, of the kind that the transform builds, to the transform's answer.
+Ask: TypeAlias = Callable[[Any], object]
+Shown: TypeAlias = dict[str, bool | int | float | str]
 
 
 class MergeFn(beam.CombineFn):
     """Merges sketches and gives `answer(sketch)`. The accumulator is None until it meets one."""
 
-    def __init__(self, prototype: Sketch | None = None, answer: Callable[[Any], Any] | None = None) -> None:
+    def __init__(self, prototype: Sketch | None = None, answer: Ask | None = None) -> None:
         super().__init__()
         self._prototype, self._answer = prototype, answer
 
-    def create_accumulator(self) -> Any:
+    def create_accumulator(self) -> Sketch | None:
         return None
 
-    def add_input(self, total: Any, element: Any) -> Any:
+    def add_input(self, total: Sketch | None, sketch: Sketch) -> Sketch:
         if total is None:
-            return element.copy()
-        access.merge_into(total, element)
+            return sketch.copy()
+        access.merge_into(total, sketch)
         return total
 
-    def merge_accumulators(self, accumulators: Iterable[Any]) -> Any:
+    def merge_accumulators(self, accumulators: Iterable[Sketch | None]) -> Sketch | None:
         rest = iter(accumulators)
         total = next(rest, None)
         for sketch in rest:
@@ -36,7 +39,7 @@ class MergeFn(beam.CombineFn):
                 total = MergeFn.add_input(self, total, sketch)
         return self.create_accumulator() if total is None else total
 
-    def extract_output(self, total: Any) -> Any:
+    def extract_output(self, total: Sketch | None) -> object:
         if total is None:
             if self._prototype is None:
                 return None
@@ -50,32 +53,36 @@ class MergeFn(beam.CombineFn):
         return SketchCoder()
 
 
-class SketchCombineFn(MergeFn):
-    """Builds a sketch with the kind and parameters of `prototype`. What the prototype has counted is ignored."""
+class MergeEachFn(beam.CombineFn):
+    """Merges tuples of sketches place by place, and gives `answer(*sketches)`."""
 
-    _prototype: Sketch
+    def __init__(self, prototypes: Sequence[Sketch], answer: Callable[..., object]) -> None:
+        super().__init__()
+        self._prototypes, self._answer = prototypes, answer
 
-    def __init__(self, prototype: Sketch, **options: Unpack[ItemOptions]) -> None:
-        super().__init__(blank_like(prototype))
-        self._inputs = Inputs(**options)
-        self._plain = self._inputs.plain
-        self.with_input_types(Any).with_output_types(type(prototype))
+    def create_accumulator(self) -> tuple[Sketch, ...]:
+        return tuple(map(access.blank, self._prototypes))
 
-    def create_accumulator(self) -> Sketch:
-        return access.blank(self._prototype)
+    def add_input(self, totals: tuple[Sketch, ...], sketches: tuple[Sketch, ...]) -> tuple[Sketch, ...]:
+        for total, sketch in zip(totals, sketches, strict=True):
+            access.merge_into(total, sketch)
+        return totals
 
-    def add_input(self, total: Sketch, element: Any) -> Sketch:
-        if self._plain:
-            total.add(element)
-        else:
-            self._inputs.feed(total, element)
-        return total
+    def merge_accumulators(self, accumulators: Iterable[tuple[Sketch, ...]]) -> tuple[Sketch, ...]:
+        rest = iter(accumulators)
+        return self.add_inputs(next(rest, None) or self.create_accumulator(), rest)
 
-    def display_data(self) -> dict[str, Any]:
-        return describe(self._prototype)
+    def extract_output(self, totals: tuple[Sketch, ...]) -> object:
+        output = self._answer(*totals)
+        for total in totals:
+            STATE_BYTES.update(access.held_bytes(total))
+        return output
+
+    def get_accumulator_coder(self) -> beam.coders.Coder:
+        return beam.coders.TupleCoder([SketchCoder() for _ in self._prototypes])
 
 
-def blank_like(prototype: Any) -> Sketch:
+def blank_like(prototype: Sketch) -> Sketch:
     if not isinstance(prototype, Sketch):
         raise TypeError(
             f"the prototype must be a sketch, such as DistinctSketch(error=0.01), not {prototype!r:.80}"
@@ -83,6 +90,6 @@ def blank_like(prototype: Any) -> Sketch:
     return access.blank(prototype)
 
 
-def describe(sketch: Sketch) -> dict[str, Any]:
+def describe(sketch: Sketch) -> Shown:
     # A seed may be a secret, and display data is shown to all who can see the job.
     return {"sketch": type(sketch).__name__, **access.plan_of(sketch).given(seed=False)}

@@ -1,7 +1,7 @@
 """Sets bad elements aside before anything is counted, through Beam's own exception handling."""
 
 from collections import namedtuple
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import apache_beam as beam
@@ -9,87 +9,109 @@ import apache_beam as beam
 from ..._keys import as_batch, is_table
 from ...sketches import Sketch
 from ...sketches._core import access
+from .dealing import takes_records
+from .fields import Record
+from .groups import group_id
 from .inputs import Inputs
 from .metrics import REJECTS
 
 # Raises what the transform would raise on an element.
-Check = Callable[[Any], object]
+Check = Callable[[Record], object]
 # Cuts a batched element in two, or gives None if it cannot be cut.
-Halve = Callable[[Any], tuple[Any, Any] | None]
+Halve = Callable[[Record], tuple[Record, Record] | None]
 
 
 def screen(
-    pcoll: Any, check: Check, halve: Halve | None, options: dict[str, Any], label: str
-) -> tuple[Any, Any]:
+    pcoll: beam.PCollection, check: Check, halve: Halve | None, options: Mapping[str, object], label: str
+) -> tuple[beam.PCollection, beam.PCollection | None]:
     """The good elements, and the bad ones with their errors (None if an `error_handler` takes them)."""
     element_type = pcoll.element_type or Any
     if halve is not None:
-        pcoll |= f"{label}.Isolate" >> beam.FlatMap(_isolate, check, halve).with_output_types(element_type)
-    checked = pcoll | label >> beam.Map(_checked, check).with_exception_handling(**options)
+        pcoll |= f"{label}.Isolate" >> beam.ParDo(_Isolate(check, halve)).with_output_types(element_type)
+    checked = pcoll | label >> beam.ParDo(_Checked(check)).with_exception_handling(**options)
     good, bad = (checked, None) if options.get("error_handler") else (checked.good, checked.bad)
     good.element_type = element_type
     return good, bad
 
 
-def tagged(good: Any, bad: Any, main_tag: str, dead_letter_tag: str) -> Any:
+def tagged(
+    good: beam.PCollection, bad: beam.PCollection, main_tag: str, dead_letter_tag: str
+) -> tuple[beam.PCollection, ...]:
     """Like Beam's result, this unpacks as `good, bad` and gives each by its tag."""
 
     class Outputs(namedtuple("Outputs", [main_tag, dead_letter_tag], rename=True)):  # type: ignore[misc]
-        def __getitem__(self, tag: Any) -> Any:
+        def __getitem__(self, tag: Any) -> beam.PCollection:
             return super().__getitem__({main_tag: 0, dead_letter_tag: 1}.get(tag, tag))
 
     return Outputs._make([good, bad])
 
 
-def check_items(inputs: Inputs, prototype: Sketch, element: Any) -> None:
+def check_items(inputs: Inputs, prototype: Sketch, element: Record) -> None:
     """The check of a transform that feeds its items to a sketch."""
     if not inputs.input_batched:
         group, value = inputs.split(element)
-        hash(group)
-        return inputs.feed(access.blank(prototype), value)
+        group_id(group)
+        inputs.feed(access.blank(prototype), value)
+        return
     for group, items, weights in inputs.batches(element):
-        hash(group)
+        group_id(group)
+        if not takes_records(prototype):
+            access.blank(prototype).update(items, weights)
+            continue
+        # Making the records shows every fault, and allocates no counters.
         counts = None if weights is None else access.checked_weights(prototype, weights, len(items))
         for _ in access.plan_of(prototype).records(items, counts):
             pass
 
 
-def halve_batch(inputs: Inputs, element: Any) -> tuple[Any, Any] | None:
+def halve_batch(inputs: Inputs, element: Record) -> tuple[Record, Record] | None:
     group, value = inputs.split(element) if inputs.paired else (None, element)
-    parts = list(inputs.unweigh(value, None)[: 1 + inputs.weighted])
+    parts = list(inputs.unweigh(value)[: 1 + inputs.weights_beside])
     parts = [part if is_table(part) or hasattr(part, "dtype") else as_batch(part) for part in parts]
     if len(parts[0]) < 2 or len(parts[0]) != len(parts[-1]):
         return None
 
-    def half(rows: slice) -> Any:
+    def half(rows: slice) -> Record:
         cut = [getattr(part, "iloc", part)[rows] for part in parts]
-        value = tuple(cut) if inputs.weighted else cut[0]
+        value = tuple(cut) if inputs.weights_beside else cut[0]
         return (group, value) if inputs.paired else value
 
     middle = len(parts[0]) // 2
     return half(slice(0, middle)), half(slice(middle, len(parts[0])))
 
 
-def _checked(element: Any, check: Check) -> Any:
-    try:
-        check(element)
-    except Exception:
-        REJECTS.inc()
-        raise
-    return element
+class _Checked(beam.DoFn):
+    def __init__(self, check: Check) -> None:
+        self._check = check
 
-
-def _isolate(element: Any, check: Check, halve: Halve) -> Iterator[Any]:
-    """Cuts a bad batch until each bad item is in a batch of its own, so that the rest is counted."""
-    try:
-        check(element)
-    except Exception:
+    def process(self, element: Record) -> list[Record]:
         try:
-            halves = halve(element)
-        except (TypeError, ValueError):  # not a batch at all
-            halves = None
-        if halves is not None:
-            for half in halves:
-                yield from _isolate(half, check, halve)
-            return
-    yield element
+            self._check(element)
+        except Exception:
+            REJECTS.inc()
+            raise
+        return [element]
+
+
+class _Isolate(beam.DoFn):
+    """Cuts a bad batch until each bad item is in a batch of its own, so that the rest is counted."""
+
+    def __init__(self, check: Check, halve: Halve) -> None:
+        self._check, self._halve = check, halve
+
+    def process(self, element: Record) -> Iterator[Record]:
+        halves = self._halves_if_bad(element)
+        if halves is None:
+            yield element
+        for half in halves or ():
+            yield from self.process(half)
+
+    def _halves_if_bad(self, element: Record) -> tuple[Record, Record] | None:
+        try:
+            self._check(element)
+        except Exception:
+            try:
+                return self._halve(element)
+            except (TypeError, ValueError):  # not a batch at all
+                pass
+        return None

@@ -1,24 +1,36 @@
 """How items, weights and groups are read from a PCollection's elements."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from numbers import Number
+from typing import Self, TypedDict
 
 import numpy as np
-import pyarrow as pa
 
-from ..._checks import DEFAULT_SEED
-from ..._keys import Batch, as_batch, as_list, identify, is_table, mass_of, select, take
+from ..._keys import Batch, Key, as_batch
 from ...sketches import Sketch
-from ...sketches._core import access
-
-# A function of a record, or the name of one of its fields, or several names.
-Selector = Callable[[Any], Any] | str | Sequence[str] | None
+from .dealing import Deal, Weights, is_null, present_rows, rows_by_group, take_both
+from .fields import (
+    Getter,
+    Record,
+    Selector,
+    batch_advice,
+    is_several,
+    pair,
+    pick,
+    pick_all,
+    require_selector,
+    without_column,
+    without_field,
+)
+from .groups import Group
 
 
 class ItemOptions(TypedDict, total=False):
     key: Selector
     weighted: bool
+    weight: Getter | str | None
+    skip_nulls: bool
     input_batched: bool
 
 
@@ -26,11 +38,22 @@ class InputOptions(ItemOptions, total=False):
     group_by: Selector
 
 
+def is_weighted(options: ItemOptions) -> bool:
+    """Whether items have weights, in either way. Once there are `Inputs`, their `weighted` says the same."""
+    return bool(options.get("weighted")) or options.get("weight") is not None
+
+
+def require_known(options: Mapping[str, object], known: type, owner: str) -> None:
+    """`known` is a TypedDict of options."""
+    for name in options.keys() - known.__annotations__.keys():
+        raise TypeError(f"{owner}() got an unexpected keyword argument {name!r}")
+
+
 @dataclass(frozen=True)
 class Inputs:
     """An element is a value, or `(group, value)` if `per_key` and there is no `group_by`.
 
-    A value is a record or a batch of them, paired with its weight or weights if `weighted`.
+    A value is a record or a batch of them. Their weights are in the field `weight`, or else beside them.
     """
 
     per_key: bool = False
@@ -38,27 +61,34 @@ class Inputs:
     weighted: bool = False
     input_batched: bool = False
     group_by: Selector = None
+    weight: Getter | str | None = None
+    skip_nulls: bool = False
+
+    @classmethod
+    def of(cls, per_key: bool, options: InputOptions | ItemOptions) -> Self:
+        if options.get("weight") is not None and "weighted" in options:
+            raise ValueError(
+                "weight= names a field, and weighted= is for (item, weight) pairs: give only one"
+            )
+        return cls(per_key, **options)
 
     def __post_init__(self) -> None:
-        for name in ("key", "group_by"):
-            selector = getattr(self, name)
-            names = (
-                isinstance(selector, list | tuple) and selector and all(isinstance(n, str) for n in selector)
-            )
-            if not (selector is None or callable(selector) or isinstance(selector, str) or names):
-                raise TypeError(
-                    f"{name} must be a function, a column name or a list of names, not {selector!r}"
-                )
-        for name in ("weighted", "input_batched"):
+        require_selector("key", self.key)
+        require_selector("group_by", self.group_by)
+        if not (self.weight is None or isinstance(self.weight, str) or callable(self.weight)):
+            raise TypeError(f"weight must be a function or a column name, not {self.weight!r}")
+        for name in ("weighted", "input_batched", "skip_nulls"):
             if not isinstance(getattr(self, name), bool):
                 raise TypeError(f"{name} must be True or False, not {getattr(self, name)!r}")
         if self.group_by is not None and not self.per_key:
             raise ValueError("group_by= goes with .PerKey")
+        if self.weight is not None:
+            object.__setattr__(self, "weighted", True)
 
     @property
     def plain(self) -> bool:
         """Whether a value is simply the item."""
-        return self.key is None and not self.weighted and not self.input_batched
+        return self.key is None and not (self.weighted or self.input_batched or self.skip_nulls)
 
     @property
     def paired(self) -> bool:
@@ -66,105 +96,126 @@ class Inputs:
         return self.per_key and self.group_by is None
 
     @property
+    def weights_beside(self) -> bool:
+        """Whether values are `(record, weight)` or `(records, weights)`."""
+        return self.weighted and self.weight is None
+
+    @property
     def mixed(self) -> bool:
         """Whether one element holds the rows of many groups."""
         return self.input_batched and self.group_by is not None
 
-    def split(self, element: Any) -> tuple[Any, Any]:
+    @property
+    def weight_to_drop(self) -> str | None:
+        """A whole record is the item without its weight, or else a delete would not cancel its insert."""
+        return self.weight if self.key is None and isinstance(self.weight, str) else None
+
+    def split(self, element: Record) -> tuple[Group, Record]:
         """The group and the value of an element that is not mixed. The group of a global transform is None."""
         if not self.per_key:
             return None, element
-        if self.group_by is None:
-            return pair(element, "PerKey takes (key, value) pairs")
-        return pick(self.group_by, self.unweigh(element, 1)[0]), element
+        if self.group_by is not None:
+            return pick(self.group_by, self.unweigh(element)[0]), element
+        if self.input_batched and _is_two_pairs(element) and type(element[0]) is type(element[1]):
+            raise TypeError(f"PerKey takes a tuple (key, batch), not a batch of pairs like {element!r:.80}")
+        return pair(element, "PerKey takes (key, value) pairs", self.input_batched)
 
-    def item(self, value: Any) -> tuple[Any, Any]:
-        """The item and the weight of a single value."""
-        record, weight = self.unweigh(value, 1)
-        return record if self.key is None else pick(self.key, record), weight
-
-    def batch(self, value: Any) -> tuple[Batch, Any]:
-        """The items and the weights (None for all ones) of a batched value."""
-        records, weights = self.unweigh(value, None)
-        if self.weighted and weights is None:
+    def unweigh(self, value: Record) -> tuple[Record, Record]:
+        """The record or records of a value, and the weight or weights beside them if there are any."""
+        if not self.weights_beside:
+            return value, None
+        if not self.input_batched:
+            record, weight = pair(value, "weighted=True takes (item, weight) pairs")
+            is_number = type(weight) is int or isinstance(weight, Number | np.generic)
+            if not is_number and (advice := batch_advice(value) or batch_advice(weight)):
+                raise TypeError(f"a weight must be a whole number, not {weight!r:.80}{advice}")
+            return record, weight
+        expectation = "with input_batched=True, weighted=True takes a tuple (items, weights)"
+        if _is_two_pairs(value) and isinstance(value[0][1], Number):
+            raise TypeError(f"{expectation}, not a batch of pairs like {value!r:.80}")
+        records, weights = pair(value, expectation, batched=True)
+        if weights is None:
             raise TypeError("weighted=True takes (items, weights), but the weights are None")
-        return _pick_all(self.key, records), weights
+        return records, weights
 
-    def feed(self, sketch: Sketch, value: Any) -> None:
-        if self.input_batched:
-            sketch.update(*self.batch(value))
-        else:
-            sketch.add(*self.item(value))
+    # Single values.
 
-    def feed_mixed(self, sketch_of: Callable[[Any], Sketch], prototype: Sketch, element: Any) -> int:
-        """Hashes a mixed element once and deals out its records. Returns how many there are."""
-        items, weights = self.batch(element)
-        counts = None if weights is None else access.checked_weights(prototype, weights, len(items))
-        if not len(items):
-            return 0
-        records = np.concatenate(list(access.plan_of(prototype).records(items, counts)))
-        for group, rows in self.groups(element):
-            if counts is not None:
-                rows = rows[counts[rows] != 0]
-            mass = len(rows) if counts is None else mass_of(counts[rows])
-            access.absorb(sketch_of(group), [records.take(rows, axis=0)], mass)
-        return len(items)
+    def item(self, value: Record) -> tuple[Key, Record]:
+        """The item and the unchecked weight of a single value. See `skips` before counting it."""
+        record, weight = self.unweigh(value) if self.weights_beside else (value, 1)
+        if self.weight is not None:
+            weight = pick(self.weight, record)
+        if self.key is not None:
+            return pick(self.key, record), weight
+        return record if (name := self.weight_to_drop) is None else without_field(record, name), weight
 
-    def groups(self, element: Any) -> Iterator[tuple[Any, np.ndarray]]:
-        """Each group of a mixed element, with the numbers of its rows."""
-        labels = _pick_all(self.group_by, self.unweigh(element, None)[0])
-        encoded = pa.array(identify(labels, DEFAULT_SEED)).dictionary_encode()
-        codes = encoded.indices.to_numpy()
-        # NumPy sorts narrow integers by radix.
-        order = np.argsort(codes.astype(np.min_scalar_type(len(encoded.dictionary))), kind="stable")
-        edges = np.concatenate([[0], np.cumsum(np.bincount(codes))])
-        names = as_list(take(labels, order[edges[:-1]]))
-        return zip(names, map(order.__getitem__, map(slice, edges.tolist(), edges[1:].tolist())), strict=True)
+    def skips(self, item: Key) -> bool:
+        """As in SQL, an item of several columns is skipped if any is null."""
+        return self.skip_nulls and is_null(item, is_several(self.key))
 
-    def batches(self, element: Any) -> Iterator[tuple[Any, Batch, Any]]:
-        """Any element as `(group, items, weights)`. Slow for single elements."""
+    # Batches.
+
+    def batch(self, value: Record) -> tuple[Batch, Weights]:
+        """The items that count in a batched value, and their weights."""
+        return self.counted(*self._all_of(*self.unweigh(value)))
+
+    def counted(self, items: Batch, weights: Weights) -> tuple[Batch, Weights]:
+        rows = self._counted_rows(items)
+        return (items, weights) if rows is None else take_both(items, weights, rows)
+
+    def _counted_rows(self, items: Batch) -> np.ndarray | None:
+        return present_rows(items, is_several(self.key)) if self.skip_nulls else None
+
+    def _all_of(self, records: Record, weights: Record) -> tuple[Batch, Weights]:
+        name = self.weight_to_drop
+        if self.weight is not None:
+            weights = pick_all(self.weight, records)
+        items = pick_all(self.key, records) if name is None else without_column(records, name)
+        if weights is not None and len(weights := as_batch(weights)) != len(items):
+            raise ValueError(f"there are {len(items)} keys but {len(weights)} weights")
+        return items, weights
+
+    def deal(self, element: Record, groups: list[tuple[Group, np.ndarray]] | None = None) -> Deal:
+        """The items of a mixed element, and whose they are. `groups` saves working that out again."""
+        records, weights = self.unweigh(element)
+        items, weights = self._all_of(records, weights)
+        groups = rows_by_group(pick_all(self.group_by, records)) if groups is None else groups
+        return Deal(items, weights, groups).only(self._counted_rows(items))
+
+    # Any element.
+
+    def batches(self, element: Record) -> Iterator[tuple[Group, Batch, Weights]]:
+        """`(group, items, weights)`, where a group of nulls alone may have no items. Slow for single elements."""
         if self.mixed:
-            items, weights = self.batch(element)
-            weights = None if weights is None else as_batch(weights)
-            for group, rows in self.groups(element):
-                yield group, take(items, rows), None if weights is None else take(weights, rows)
+            yield from self.deal(element).batches()
             return
         group, value = self.split(element)
         if self.input_batched:
             yield group, *self.batch(value)
         else:
             item, weight = self.item(value)
-            yield group, [item], [weight] if self.weighted else None
+            yield group, *self.counted([item], [weight] if self.weighted else None)
 
-    def unweigh(self, value: Any, default: Any) -> tuple[Any, Any]:
-        return pair(value, "weighted=True takes (item, weight) pairs") if self.weighted else (value, default)
+    def feed(self, sketch: Sketch, value: Record) -> int:
+        """Adds a value to a sketch. Returns how many items that was."""
+        if self.input_batched:
+            items, weights = self.batch(value)
+            sketch.update(items, weights)
+            return len(items)
+        item, weight = self.item(value)
+        if self.skips(item):
+            return 0
+        sketch.add(item, weight)
+        return 1
 
-
-def pair(element: Any, expectation: str) -> Any:
-    # Unpacking alone would take the string "ab", or a dict of two fields, for a pair.
-    if not isinstance(element, (tuple, list)) or len(element) != 2:
-        raise TypeError(f"{expectation}, not {element!r:.80}")
-    return element
-
-
-def pick(selector: Any, record: Any) -> Any:
-    if isinstance(selector, str):
-        return _field(record, selector)
-    return selector(record) if callable(selector) else tuple([_field(record, name) for name in selector])
-
-
-def _field(record: Any, name: str) -> Any:
-    if type(record) is dict or isinstance(record, Mapping):
-        if name in record:
-            return record[name]
-    elif hasattr(record, name) and not callable(value := getattr(record, name)):
-        return value
-    raise ValueError(f"the record {record!r:.80} has no field {name!r}")
+    def feed_mixed(self, sketch_of: Callable[[Group], Sketch], prototype: Sketch, element: Record) -> int:
+        deal = self.deal(element)
+        deal.feed(prototype, sketch_of)
+        return len(deal.items)
 
 
-def _pick_all(selector: Any, records: Any) -> Batch:
-    if selector is None:
-        return as_batch(records)
-    if is_table(records) and not callable(selector):
-        return select(records, selector)
-    return [pick(selector, record) for record in as_list(as_batch(records))]
+def _is_two_pairs(value: Record) -> bool:
+    """BatchElements makes this of two pairs. It would pass for one pair of batches, and be miscounted."""
+    if type(value) is not list or len(value) != 2:
+        return False
+    return all(isinstance(part, tuple | list) and len(part) == 2 for part in value)

@@ -1,11 +1,13 @@
 """Merges state that is kept as bytes."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import apache_beam as beam
 
 from .metrics import STATE_BYTES
+
+# The pieces, and their size in all.
+_Pieces = tuple[list[bytes], int]
 
 
 class MergeBytesFn(beam.CombineFn):
@@ -15,10 +17,10 @@ class MergeBytesFn(beam.CombineFn):
         super().__init__()
         self._merge = merge
 
-    def create_accumulator(self) -> tuple[list[bytes], int]:
+    def create_accumulator(self) -> _Pieces:
         return [], 0
 
-    def add_input(self, accumulator: Any, piece: bytes) -> Any:
+    def add_input(self, accumulator: _Pieces, piece: bytes) -> _Pieces:
         pieces, size = accumulator
         if not piece:
             return accumulator
@@ -29,14 +31,14 @@ class MergeBytesFn(beam.CombineFn):
             return [merged], len(merged)
         return pieces, size
 
-    def merge_accumulators(self, accumulators: Iterable[Any]) -> Any:
+    def merge_accumulators(self, accumulators: Iterable[_Pieces]) -> _Pieces:
         total = self.create_accumulator()
         for pieces, _ in accumulators:
             for piece in pieces:
                 total = self.add_input(total, piece)
         return total
 
-    def extract_output(self, accumulator: Any) -> bytes:
+    def extract_output(self, accumulator: _Pieces) -> bytes:
         merged = self._merge(accumulator[0])
         STATE_BYTES.update(len(merged))
         return merged

@@ -17,7 +17,7 @@ from apache_beam.transforms.error_handling import CollectingErrorHandler
 
 import beam_sketches as bs
 from beam_sketches.sketches import CountSketch, DistinctSketch, NetDistinctSketch
-from beam_sketches.transforms._engine import partials
+from beam_sketches.transforms._engine import sketching
 from tests.support.pipelines import apply, run, source
 
 ROWS = [{"shop": f"s{i % 3}", "user": f"u{i % 2000}", "day": i % 7, "delta": i % 4 - 1} for i in range(9000)]
@@ -144,7 +144,7 @@ EVENTS = [(time, f"g{time % 2}", time * time % 11) for time in [*range(22), 40, 
 )
 @pytest.mark.parametrize("batched", [False, True])
 def test_windows(windows, batched, monkeypatch):
-    monkeypatch.setattr(partials, "_MAX_OPEN_SKETCHES", 3)
+    monkeypatch.setattr(sketching, "_MAX_OPEN_SKETCHES", 3)
 
     def build(pipeline):
         stamped = [
@@ -204,7 +204,7 @@ def test_join_size_covers_the_rows_of_the_join():
 
 
 def test_buffered_and_unbuffered_groups_lose_nothing(monkeypatch):
-    monkeypatch.setattr(partials, "_MAX_OPEN_SKETCHES", 150)
+    monkeypatch.setattr(sketching, "_MAX_OPEN_SKETCHES", 150)
     pairs = [(0 if i % 2 else i % 600, (i,) if i % 7 == 0 else i % 900) for i in range(6000)]
     expected = {group: sketch_of([item for g, item in pairs if g == group]) for group in range(0, 600, 2)}
     assert dict(apply(bs.BuildSketch.PerKey(CountSketch(0.1)), pairs)) == expected

@@ -1,0 +1,223 @@
+"""The DoFns that sketch each bundle before the shuffle.
+
+Runners lift a CombineFn only sometimes, and call it through several layers for each element. Doing the same
+in a DoFn is quicker, and works on every runner: a hot key sends one sketch a bundle.
+"""
+
+import copy
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from decimal import Decimal
+from typing import Generic, Protocol, TypeVar
+from uuid import UUID
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.transforms.window import BoundedWindow
+from apache_beam.utils.windowed_value import WindowedValue
+
+from ..._keys import Key
+from .fields import Getters, Record
+from .groups import Group, local_id
+from .inputs import Inputs
+from .metrics import ELEMENTS
+from .sliding import Slice, share_sliding_windows
+from .windows import at_end_of
+
+_MAX_OPEN_SKETCHES = 100_000
+# Items wait to be hashed by the batch, in a room that grows with the number of groups that share it.
+_ROOM_BYTES, _ROOM_A_GROUP, _MOST_ROOM = 2**18, 2**12, 2**25
+_TUPLE_BYTES = 256
+# Only what cannot change may wait: a source is free to reuse a list or a dict.
+_SCALARS = frozenset(
+    [str, int, float, bytes, bool, type(None), Decimal, UUID, dt.date, dt.datetime, np.int64, np.float64]
+)
+
+# What is built for a group: a sketch, or a tuple of them.
+Part = TypeVar("Part")
+
+
+class Filler(Protocol[Part]):
+    """Builds parts. Each method that takes items returns how many it counted."""
+
+    inputs: Inputs
+    merger: beam.CombineFn
+
+    def blank(self) -> Part: ...
+
+    def add(self, part: Part, item: Key, weight: int) -> int:
+        """Takes one item, as `inputs` picks it."""
+
+    def update(self, part: Part, items: list[Key], weights: list[int] | None) -> int: ...
+
+    def take(self, element: Record, part_of: Callable[[Group], Part]) -> int:
+        """Takes an element of any form, or says what is wrong with it."""
+
+
+class _Slot(Generic[Part]):
+    """One group in one slice: its part, and the items that have yet to go in."""
+
+    __slots__ = ("group", "items", "part", "weights")
+
+    def __init__(self, group: Group, part: Part, weighted: bool) -> None:
+        self.group = group if type(group) in _SCALARS else copy.deepcopy(group)
+        self.part = part
+        self.items: list[Key] = []
+        self.weights: list[int] | None = [] if weighted else None
+
+
+class SketchEachElement(beam.DoFn, Generic[Part]):
+    def __init__(self, filler: Filler[Part]) -> None:
+        self._filler = filler
+
+    def process(self, element: Record) -> list[tuple[Group, Part]]:
+        parts: dict[Hashable, tuple[Group, Part]] = {}
+
+        def part_of(group: Group) -> Part:
+            return parts.setdefault(local_id(group), (group, self._filler.blank()))[1]
+
+        ELEMENTS.inc(self._filler.take(element, part_of))
+        return list(parts.values())
+
+
+class SketchBundle(beam.DoFn, Generic[Part]):
+    """For the global window. Asking for an element's windows would slow it down."""
+
+    def __init__(self, filler: Filler[Part]) -> None:
+        self._filler = filler
+
+    def setup(self) -> None:
+        inputs = self._filler.inputs
+        self._quick = not (inputs.input_batched or inputs.mixed or inputs.weight_to_drop)
+        self._paired, self._weighted, self._beside = inputs.paired, inputs.weighted, inputs.weights_beside
+        self._group_of, self._item_of, self._weight_of = (
+            None if selector is None else Getters(selector)
+            for selector in (inputs.group_by, inputs.key, inputs.weight)
+        )
+
+    def start_bundle(self) -> None:
+        self._slices: dict[Slice, dict[Hashable, _Slot[Part]]] = defaultdict(dict)
+        self._open = self._items = 0
+        self._room = _ROOM_BYTES
+        self._enter([None])
+
+    def _enter(self, windows: Sequence[BoundedWindow | None]) -> None:
+        self._windows, self._slots = windows, self._slices[Slice(windows)]
+
+    def process(self, element: Record) -> Iterator[WindowedValue] | None:
+        """This runs once an element, so the usual forms are written out. The filler knows them all."""
+        if not self._quick:
+            return self._take(element)
+        weight: Record
+        group, item, weight = None, element, 1
+        try:
+            if self._paired:
+                group, item = item if type(item) is tuple else ()
+            if self._beside:
+                item, weight = item if type(item) is tuple else ()
+            elif self._weight_of is not None:
+                weight = self._weight_of[type(item)](item)
+            if self._group_of is not None:
+                group = self._group_of[type(item)](item)
+            if self._item_of is not None:
+                item = self._item_of[type(item)](item)
+        except Exception:
+            weight = ()
+        if type(weight) not in _SCALARS:
+            return self._take(element)
+
+        slot = self._slots.get(group if group is None or type(group) is str else local_id(group))
+        if slot is None:
+            slot = self._slot(group)
+        if type(item) in _SCALARS:
+            self._room -= item.__sizeof__()
+        elif type(item) is tuple and _SCALARS.issuperset(map(type, item)):
+            self._room -= _TUPLE_BYTES
+        else:
+            self._items += self._filler.add(slot.part, item, weight) * len(self._windows)
+            return None if self._room > 0 else self._make_room()
+        slot.items.append(item)
+        if slot.weights is not None:
+            slot.weights.append(weight)
+        return None if self._room > 0 else self._make_room()
+
+    def _take(self, element: Record) -> Iterator[WindowedValue] | None:
+        self._items += self._filler.take(element, lambda group: self._slot(group).part) * len(self._windows)
+        return None if self._room > 0 else self._make_room()
+
+    def _slot(self, group: Group) -> _Slot[Part]:
+        key = local_id(group)
+        slot = self._slots.get(key)
+        if slot is None:
+            slot = self._slots[key] = _Slot(group, self._filler.blank(), self._weighted)
+            self._open += 1
+            if self._open > _MAX_OPEN_SKETCHES:
+                self._room = 0
+            elif self._open * _ROOM_A_GROUP < _MOST_ROOM:
+                self._room += _ROOM_A_GROUP
+        return slot
+
+    def _make_room(self) -> Iterator[WindowedValue] | None:
+        if self._open > _MAX_OPEN_SKETCHES:
+            return self.finish_bundle()
+        self._drain()
+        self._room = _ROOM_BYTES + min(self._open * _ROOM_A_GROUP, _MOST_ROOM)
+        return None
+
+    def _drain(self) -> None:
+        for windows, slots in self._slices.items():
+            for slot in slots.values():
+                if slot.items:
+                    self._items += self._filler.update(slot.part, slot.items, slot.weights) * len(windows)
+                    slot.items, slot.weights = [], [] if self._weighted else None
+
+    def finish_bundle(self) -> Iterator[WindowedValue]:
+        self._drain()
+        ELEMENTS.inc(self._items)
+        slices = self._slices
+        self.start_bundle()
+        overlapping: dict[Hashable, list[tuple[Slice, _Slot[Part]]]] = defaultdict(list)
+        for windows, slots in slices.items():
+            while slots:
+                key, slot = slots.popitem()
+                if len(windows) == 1:
+                    yield at_end_of(windows[0], (slot.group, slot.part))
+                else:
+                    overlapping[key].append((windows, slot))
+        while overlapping:
+            yield from self._by_window(overlapping.popitem()[1])
+
+    def _by_window(self, slices: list[tuple[Slice, _Slot[Part]]]) -> Iterator[WindowedValue]:
+        """Merges one group's slices into their windows."""
+        merger, group = self._filler.merger, slices[0][1].group
+        parts_in: dict[BoundedWindow, list[Part]] = defaultdict(list)
+        for windows, slot in slices:
+            for window in windows:
+                parts_in[window].append(slot.part)
+        for window, parts in parts_in.items():
+            whole = parts[0] if len(parts) == 1 else merger.add_inputs(merger.create_accumulator(), parts)
+            yield at_end_of(window, (group, whole))
+
+
+class SketchSlices(SketchBundle[Part]):
+    """Elements that are in the same windows form a slice, which is sketched once however many those are.
+
+    It goes by the windows that an element has, since its timestamp may have changed after they were assigned.
+    """
+
+    def __init__(self, filler: Filler[Part], sliding: bool) -> None:
+        super().__init__(filler)
+        self._sliding = sliding
+
+    def setup(self) -> None:
+        super().setup()
+        if self._sliding:
+            share_sliding_windows()
+
+    def process(
+        self, element: Record, windowed: WindowedValue = beam.DoFn.WindowedValueParam
+    ) -> Iterator[WindowedValue] | None:
+        if windowed.windows != self._windows:
+            self._enter(windowed.windows)
+        return SketchBundle.process(self, element)
