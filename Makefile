@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: build demo test test-slow test-package test-runners fuzz lint bench accuracy
+.PHONY: build demo test test-slow test-package test-private test-runners fuzz lint bench bench-private accuracy
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -25,6 +25,20 @@ test-slow: .venv/test.installed build
 
 test-package: .venv/test.installed
 	$(BIN)/python -m pytest -m package tests/package
+
+# In an environment of its own, since the engine holds other packages back.
+.cache/private/installed: pyproject.toml
+	$(PYTHON) -m venv .cache/private
+	.cache/private/bin/python -m pip install --quiet "setuptools>=77" pytest scipy --editable ".[private]"
+	.cache/private/bin/python -c "from beam_sketches.private import require_engine; require_engine()"
+	touch $@
+
+test-private: .cache/private/installed
+	.cache/private/bin/python setup.py --quiet build_ext --inplace
+	.cache/private/bin/python -m pytest -m "" tests/private
+
+bench-private: .cache/private/installed
+	.cache/private/bin/python -m benchmarks speed private
 
 test-runners: .venv/test.installed build
 	$(BIN)/python -m tests.runners

@@ -19,7 +19,7 @@ else:
         if name == "__all__":
             homes = [_importlib.import_module(f".{home}", __name__) for home in ("errors", "results", *_LAZY)]
             return [public for home in homes for public in home.__all__]
-        if name in ("io", "monitoring", "sequences", "sketches"):
+        if name in ("io", "monitoring", "private", "sequences", "sketches", "tables"):
             return _importlib.import_module(f".{name}", __name__)
         for home in _LAZY if name[:1].isupper() or name == "from_bytes" else ():
             module = _importlib.import_module(f".{home}", __name__)

@@ -18,8 +18,9 @@ from .naming import (
 )
 from .values import Key
 from .weights import COUNT_LIMIT, as_weight, as_weights, mass_of
+from .batches import require_iterable
 
-__all__ = [
+__all__ = ["require_iterable", 
     "COUNT_LIMIT",
     "MAX_KEY_BYTES",
     "Amount",

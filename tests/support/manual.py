@@ -10,6 +10,7 @@ BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n(?:\s*^```text\n(.*?)^```\n)?", re.DO
 SHELL_TESTS = {
     "make demo": "tests/package/test_installs.py",
     "make test": ".ci/run",
+    "openssl req": "tests/private/test_private_command.py",
     "pip wheel": "tests/package/test_installs.py",
     "beam-sketches profile": "tests/runners/test_dataflow.py",
     ".venv/bin/python -m tests.runners": "tests/runners/test_manual.py",
