@@ -55,4 +55,4 @@ bench: .venv/bench.installed build
 	$(BIN)/python -m benchmarks speed $(ONLY)
 
 accuracy: .venv/bench.installed build
-	$(BIN)/python -m benchmarks accuracy $(ONLY)
+	$(BIN)/python -m benchmarks accuracy $(ONLY) $(if $(MORE),--more $(MORE))

@@ -1,6 +1,7 @@
 """`python -m benchmarks speed|accuracy [FAMILY...]` measures, and rewrites those sections of the page in docs/.
 
-A family is a module with a `TITLE` and a `run()` that yields table rows and paragraphs of Markdown.
+A family is a module with a `TITLE` and a `run()` that yields table rows and paragraphs of Markdown. An accuracy
+family's `run` takes the factor `more`, and fails by yielding a `Failure`.
 """
 
 import argparse
@@ -8,6 +9,7 @@ import os
 import pkgutil
 import platform
 import re
+import sys
 import time
 from collections.abc import Iterable
 from importlib import import_module, metadata
@@ -15,7 +17,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from .harness import DOCS
+from .harness import DOCS, Failure
 
 PAGES = {"speed": ("benchmarks.md", "make bench"), "accuracy": ("accuracy.md", "make accuracy")}
 
@@ -25,20 +27,26 @@ def main() -> None:
     parser.add_argument("suite", choices=PAGES)
     parser.add_argument("families", nargs="*")
     parser.add_argument("--print-only", action="store_true", help="leave the page as it is")
+    parser.add_argument("--more", type=float, default=1, help="accuracy: this many times the seeds")
     arguments = parser.parse_args()
     # Peers read these when they are imported.
     os.environ.update(POLARS_MAX_THREADS="1", OPENBLAS_NUM_THREADS="1")
     package = import_module(f"benchmarks.{arguments.suite}")
     page, command = PAGES[arguments.suite]
     everything = [module.name for module in pkgutil.iter_modules(package.__path__) if module.name[0] != "_"]
+    failed = []
     for family in arguments.families or everything:
         module, start = import_module(f"{package.__name__}.{family}"), time.monotonic()
-        body = _render(module.run())
+        items = module.run(arguments.more) if arguments.suite == "accuracy" else module.run()
+        body = _render(items)
+        failed += [family] * (_row(Failure.HEADINGS) in body)
         print(f"{family} took {time.monotonic() - start:.0f} s\n", flush=True)
         if not arguments.print_only:
             _replace_section(
                 DOCS / page, module.TITLE, f"`{command} ONLY={family}` on {_machine()}.\n\n{body}"
             )
+    if failed:
+        sys.exit(f"failed: {', '.join(failed)}")
 
 
 def _render(items: Iterable[Any]) -> str:

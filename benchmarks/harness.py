@@ -82,6 +82,18 @@ class Accuracy(NamedTuple):
         return [self.query, self.data, f"{self.seeds:,}", promised, *shares]
 
 
+class Failure(NamedTuple):
+    """A promise that was broken. It goes on the page, and the run ends with status 1."""
+
+    query: str
+    fault: str
+
+    HEADINGS = ("**Failed**", "Where and how")
+
+    def cells(self) -> list[str]:
+        return list(self)
+
+
 def short(number: float | None) -> str:
     return "" if number is None else f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"
 
