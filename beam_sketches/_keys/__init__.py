@@ -1,7 +1,7 @@
 """What a key is: one value gives one hash, whether it comes from Python, NumPy, pandas or Arrow."""
 
 from .amounts import Amount, Amounts, amount_of, amounts_of
-from .batches import Batch, Columns, as_batch, as_list, is_table, select, take, tallied
+from .batches import Batch, Columns, as_batch, as_list, is_table, require_iterable, select, take, tallied
 from .hasher import Hasher, blocks, hasher_for, identify, identify_one
 from .naming import (
     MAX_KEY_BYTES,
@@ -18,9 +18,8 @@ from .naming import (
 )
 from .values import Key
 from .weights import COUNT_LIMIT, as_weight, as_weights, mass_of
-from .batches import require_iterable
 
-__all__ = ["require_iterable", 
+__all__ = [
     "COUNT_LIMIT",
     "MAX_KEY_BYTES",
     "Amount",
@@ -50,6 +49,7 @@ __all__ = ["require_iterable",
     "mass_of",
     "name_of",
     "parse_framed",
+    "require_iterable",
     "select",
     "serialise",
     "take",

@@ -12,7 +12,7 @@ from .._keys import Key, as_batch, as_list, identify
 from ..results import Estimate
 from ._circuits import Blur, exact_square, square_of
 from ._engine import Engine, Input, require_engine
-from ._link import Link, Party
+from ._link import Link, Party, Terms
 
 if TYPE_CHECKING:
     import apache_beam as beam
@@ -63,7 +63,7 @@ def distance(
     blur = Blur(_checks.real("error", _DEFAULT_ERROR if error is None else error, 0.01, 0.4))
     listed = None if keys is None else _in_agreed_order(keys)
     CountSigned(blur.width, 0, **options)  # refuses bad options before the peer is troubled
-    terms = {
+    terms: Terms = {
         "the task": "distance",
         "exact": bool(exact),
         "error": blur.error,
@@ -77,14 +77,18 @@ def distance(
             else:
                 vector = reduced(data, CountListed(listed, **options))
             own = [vector, np.array(square_of(vector)), *([] if exact else [np.array(blur.coin())])]
-            inputs = [Input(part.shape, part if link.rank == rank else None) for part in own for rank in (0, 1)]
+            inputs = [
+                Input(part.shape, part if link.rank == rank else None) for part in own for rank in (0, 1)
+            ]
             output = engine.run(exact_square if exact else blur, inputs, learns=True, peer_learns=True)
     assert output is not None
     if exact:
         root = math.sqrt(int(output))
         return PrivateEstimate.of(Estimate(root, root, root, 1.0, True), 0.0)
     if listed is None:
-        return PrivateEstimate.of(Estimate(*blur.distances(int(output), blur.sketch_deviation), 0.95, False), blur.tau)
+        return PrivateEstimate.of(
+            Estimate(*blur.distances(int(output), blur.sketch_deviation), 0.95, False), blur.tau
+        )
     return PrivateEstimate.of(Estimate(*blur.distances(int(output), 0), 1.0, False), 0.0)
 
 

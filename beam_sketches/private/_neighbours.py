@@ -9,7 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ._circuits import AllWithin, Candidates, Circuit, Closest, FirstWithin, Projection, as_points, require_room
+from ._circuits import (
+    AllWithin,
+    Candidates,
+    Circuit,
+    Closest,
+    FirstWithin,
+    Projection,
+    as_points,
+    require_room,
+)
 from ._engine import Engine, Input, require_engine
 from ._link import Link, Party, PeerError, Terms
 
@@ -114,7 +123,12 @@ def answer(
     if len(answers) != len(given):
         raise ValueError(f"there are {len(given)} points but {len(answers)} labels")
     vectors = _vectors(search, "the points", given)
-    own = {"points": len(given), "answer width": answers.shape[1], "most queries": most, "labelled": labels is not None}
+    own = {
+        "points": len(given),
+        "answer width": answers.shape[1],
+        "most queries": most,
+        "labelled": labels is not None,
+    }
     with Link(party) as link:
         [asked] = _counts(link.agree(_terms(search, given), own), "queries")
         _require_allowed(asked, most)
@@ -133,7 +147,7 @@ def _terms(search: Search, points: np.ndarray) -> Terms:
 
 
 def _counts(own: Terms, *names: str) -> list[int]:
-    counts = [count for name in names if isinstance(count := own.get(name), int)]
+    counts = [count for count in map(own.get, names) if isinstance(count, int)]
     if len(counts) < len(names):
         raise PeerError("the parties disagree on their roles: one must ask, and the other answer")
     return counts
@@ -155,7 +169,9 @@ def _vectors(search: Search, name: str, points: np.ndarray) -> np.ndarray:
     if search.metric == "l2":
         return points
     if points.min() < 0 or points.max() >= search.symbols:
-        raise ValueError(f"{name} must hold numbers from 0 to {search.symbols - 1}. Raise symbols on both sides")
+        raise ValueError(
+            f"{name} must hold numbers from 0 to {search.symbols - 1}. Raise symbols on both sides"
+        )
     if search.symbols == 2:
         return points
     return np.eye(int(search.symbols), dtype=np.int64)[points].reshape(len(points), -1)

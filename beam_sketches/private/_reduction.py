@@ -1,9 +1,6 @@
 """Beam's part of a private distance: a party's items become one vector of counts."""
 
-import logging
-import secrets
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Unpack
 
@@ -11,16 +8,14 @@ import apache_beam as beam
 import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from ._discretion import InMemory, values_withheld
 from .._kernels.counters import scatter_signed
 from .._kernels.dispatch import Words
 from .._keys import Key, require_iterable
-from ..errors import SketchOverflowError
 from ..sketches import RecoverySketch, Sketch
 from ..sketches._core import Block, Integers, access
 from ..sketches._recovery import FIRST_BLOCK, FIRST_STREAM, LinearSketch, counts_of
-from ..transforms._engine import Aggregation, ItemOptions, Query 
-
+from ..transforms._engine import Aggregation, ItemOptions, Query
+from ._discretion import InMemory, values_withheld
 
 
 class SignedRow(LinearSketch, kind=24):
@@ -91,14 +86,6 @@ def reduced(
     if not isinstance(output, bytes) or len(output) != 8 * reduction.length:
         raise ValueError("the function must return the one output of the transform that it is given")
     return np.frombuffer(output, "<i8")
-
-
-
-
-
-
-
-
 
 
 def _run_here(data: Iterable[Key] | beam.PTransform, reduction: _Reduction) -> bytes:

@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from beam_sketches.private._circuits import AllWithin, Blur, Candidates, Closest, FirstWithin, exact_square, square_of
+from beam_sketches.private._circuits import (
+    AllWithin,
+    Blur,
+    Candidates,
+    Closest,
+    FirstWithin,
+    exact_square,
+    square_of,
+)
 
 TOP = 2**30 - 1
 SQUARES = [

@@ -8,11 +8,25 @@ import pytest
 
 from beam_sketches.private import Party
 
-needs_engine = [pytest.mark.private, pytest.mark.skipif(not find_spec("spu"), reason="needs the extra `private`")]
+needs_engine = [
+    pytest.mark.private,
+    pytest.mark.skipif(not find_spec("spu"), reason="needs the extra `private`"),
+]
 
 
 def certify(folder, name, signer=None):
-    request = ["openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-days", "1", "-subj", f"/CN={name}"]
+    request = [
+        "openssl",
+        "req",
+        "-x509",
+        "-newkey",
+        "ed25519",
+        "-nodes",
+        "-days",
+        "1",
+        "-subj",
+        f"/CN={name}",
+    ]
     signing = ["-CA", f"{signer}.crt", "-CAkey", f"{signer}.key"] if signer else []
     files = ["-keyout", f"{name}.key", "-out", f"{name}.crt"]
     subprocess.run([*request, *signing, *files], cwd=folder, check=True, capture_output=True)

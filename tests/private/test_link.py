@@ -69,7 +69,10 @@ def knock(party, certificates, name):
     if name not in ("no certificate", "no TLS"):
         context.load_cert_chain(certificates / f"{name}.crt", certificates / f"{name}.key")
     for _ in range(500):
-        with suppress(ConnectionRefusedError), socket.create_connection(address_of("", party.listen), 10) as plain:
+        with (
+            suppress(ConnectionRefusedError),
+            socket.create_connection(address_of("", party.listen), 10) as plain,
+        ):
             try:
                 with plain if name == "no TLS" else context.wrap_socket(plain) as caller:
                     caller.sendall(b"GET / HTTP/1.0\r\n\r\n")

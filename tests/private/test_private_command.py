@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -36,7 +37,16 @@ def start(tmp_path, certificates):
     def start(task, *sides, **more):
         for (text, *flags), side in zip(sides, settings(certificates, **more), strict=True):
             (path := tmp_path / f"{len(started)}.csv").write_text(text)
-            command = [sys.executable, "-m", "beam_sketches", "private", task, path, *flags, *link_flags(side)]
+            command = [
+                sys.executable,
+                "-m",
+                "beam_sketches",
+                "private",
+                task,
+                path,
+                *flags,
+                *link_flags(side),
+            ]
             environment = {**os.environ, "TMPDIR": str(scratch), "PYTHONPATH": str(ROOT)}
             pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
             started.append(subprocess.Popen(command, cwd=scratch, env=environment, text=True, **pipes))
@@ -57,9 +67,10 @@ def outcome(process):
 def engine_of(process):
     """Waits until the parties have agreed, and so started their engines."""
     for _ in range(3000):
-        if children := Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split():
-            if "worker" in Path(f"/proc/{children[0]}/cmdline").read_text():
-                return int(children[0])
+        for child in Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split():
+            with suppress(FileNotFoundError):
+                if "worker" in Path(f"/proc/{child}/cmdline").read_text():
+                    return int(child)
         time.sleep(0.05)
     raise AssertionError("no engine was started")
 
@@ -88,13 +99,17 @@ def test_weights_and_an_agreed_list(start, tmp_path):
 @on_the_engine
 def test_a_search_answers_in_the_order_of_the_queries(start):
     points = "x,id,y\n0,70,0\n10,71,10\n", "--radius", "2", "--answer", "3", "--label", "id"
-    ann, bob = map(outcome, start("any-near", ("x,y\n9,9\n5,5\n1,0\n", "--radius", "2", "--ask", "--json"), points))
+    ann, bob = map(
+        outcome, start("any-near", ("x,y\n9,9\n5,5\n1,0\n", "--radius", "2", "--ask", "--json"), points)
+    )
     assert json.loads(ann[1]) == {"found": [71, None, 70], "tau": 0}, ann
     assert bob == (0, "Answered 3 of at most 3 queries.\n", "")
 
 
 @on_the_engine
-@pytest.mark.parametrize(("how", "line"), [("SIGKILL", "stopped before the end"), ("SIGSTOP", "has been silent for 20 s")])
+@pytest.mark.parametrize(
+    ("how", "line"), [("SIGKILL", "stopped before the end"), ("SIGSTOP", "has been silent for 20 s")]
+)
 def test_a_peer_that_dies_or_falls_silent_ends_in_one_line(start, how, line):
     ann, bob = start("distance", (USERS,), (USERS,), timeout=20)
     ours, _ = engine_of(ann), engine_of(bob)
@@ -144,6 +159,18 @@ def test_refusals(words, message, certificates, capsys, monkeypatch):
 def test_a_missing_column_does_not_list_what_the_file_has(tmp_path, certificates, capsys, monkeypatch):
     monkeypatch.setattr(engine, "find_spec", lambda name: True)
     (tmp_path / "a.csv").write_text("hush,hush2\n1,2\n")
-    assert main(["private", "distance", str(tmp_path / "a.csv"), "-c", "user", *link_flags(settings(certificates)[0])]) == 2
+    assert (
+        main(
+            [
+                "private",
+                "distance",
+                str(tmp_path / "a.csv"),
+                "-c",
+                "user",
+                *link_flags(settings(certificates)[0]),
+            ]
+        )
+        == 2
+    )
     error = capsys.readouterr().err
     assert "no column 'user'" in error and "hush" not in error

@@ -32,8 +32,12 @@ def between(certificates):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
 
         def run(*tasks):
-            futures = [pool.submit(noting_traffic, *side) for side in zip(tasks, parties(certificates), strict=True)]
-            outcomes = [(future.exception(), 0) if future.exception() else future.result() for future in futures]
+            futures = [
+                pool.submit(noting_traffic, *side) for side in zip(tasks, parties(certificates), strict=True)
+            ]
+            outcomes = [
+                (future.exception(), 0) if future.exception() else future.result() for future in futures
+            ]
             return outcomes[0][0], outcomes[1][0], outcomes[0][1]
 
         yield run
@@ -46,7 +50,10 @@ def every_circuit(side, party):
             return [
                 engine.run(
                     circuit,
-                    [Input(it.shape, it if owner == side else None) for it, owner in zip(arrays, owners, strict=True)],
+                    [
+                        Input(it.shape, it if owner == side else None)
+                        for it, owner in zip(arrays, owners, strict=True)
+                    ],
                     learns=side == 0,
                     peer_learns=side == 1,
                 )
@@ -56,14 +63,21 @@ def every_circuit(side, party):
 
 def test_each_circuit_equals_its_twin_and_opens_to_one_party(between):
     anns, bobs, _ = between(partial(every_circuit, 0), partial(every_circuit, 1))
-    assert [it.tolist() for it in anns] == [circuit(np, *arrays).tolist() for circuit, arrays, _ in circuit_cases.cases()]
+    assert [it.tolist() for it in anns] == [
+        circuit(np, *arrays).tolist() for circuit, arrays, _ in circuit_cases.cases()
+    ]
     assert bobs == [None] * len(anns)
 
 
 def test_the_distance_holds_and_its_traffic_tells_nothing(between):
     traffics = []
-    for ours, theirs, truth in [([], [], 0), (range(300_000), [*range(100_000, 300_000)] * 2, math.sqrt(300_000))]:
-        ann, bob, traffic = between(partial(private.distance, data=ours), partial(private.distance, data=theirs))
+    for ours, theirs, truth in [
+        ([], [], 0),
+        (range(300_000), [*range(100_000, 300_000)] * 2, math.sqrt(300_000)),
+    ]:
+        ann, bob, traffic = between(
+            partial(private.distance, data=ours), partial(private.distance, data=theirs)
+        )
         assert ann == bob and ann.lower <= truth <= ann.upper and 0 < ann.tau < 0.01
         traffics.append(traffic)
     # The engine compresses its ciphertexts, which are random whatever they hold.
@@ -80,7 +94,9 @@ def test_an_agreed_list_gives_the_exact_distance(between):
 
 
 def searching(search, queries, points, **more):
-    return partial(private.ask, search=search, queries=queries), partial(private.answer, search=search, points=points, **more)
+    return partial(private.ask, search=search, queries=queries), partial(
+        private.answer, search=search, points=points, **more
+    )
 
 
 def test_the_nearest_is_found_and_the_traffic_tells_nothing(between):
@@ -116,10 +132,19 @@ def test_an_approximate_search_finds_a_near_point_and_no_far_one(between):
     ("tasks", "messages"),
     [
         (searching(private.Nearest(), [[1], [2]], [[1]], max_queries=1), ["answers at most 1"] * 2),
-        (searching(private.Nearest(), [[1, 2]], [[1]], max_queries=1), ["disagree on the number of dimensions"] * 2),
+        (
+            searching(private.Nearest(), [[1, 2]], [[1]], max_queries=1),
+            ["disagree on the number of dimensions"] * 2,
+        ),
         (searching(private.Nearest(), [[1]], [[1]], max_queries=1)[:1] * 2, ["one must ask"] * 2),
-        (searching(private.Nearest(), [[2**40]], [[1]], max_queries=1), ["queries are too large", "peer stopped"]),
-        ([partial(private.distance, data=[], keys=[key]) for key in "ab"], ["disagree on the list of keys"] * 2),
+        (
+            searching(private.Nearest(), [[2**40]], [[1]], max_queries=1),
+            ["queries are too large", "peer stopped"],
+        ),
+        (
+            [partial(private.distance, data=[], keys=[key]) for key in "ab"],
+            ["disagree on the list of keys"] * 2,
+        ),
         (
             [partial(private.distance, data=[("a", weight)], weighted=True) for weight in (1, 2**31)],
             ["peer stopped", "counts are too large"],
@@ -128,4 +153,6 @@ def test_an_approximate_search_finds_a_near_point_and_no_far_one(between):
 )
 def test_a_refusal_ends_both_runs(between, tasks, messages):
     errors = between(*tasks)[:2]
-    assert [message in str(error) for error, message in zip(errors, messages, strict=True)] == [True, True], errors
+    assert [message in str(error) for error, message in zip(errors, messages, strict=True)] == [True, True], (
+        errors
+    )

@@ -57,7 +57,9 @@ def test_a_vector_that_could_overflow_is_refused_without_a_value():
         require_room("the points", np.array([[FAR + 1, 0]]), len(POINTS))
 
 
-@pytest.mark.parametrize("values", [[[0.5, 1]], [[math.nan]], [["7"]], [[1], [2, 3]], [], [1, 2], [[2**70]], [[1e19]]])
+@pytest.mark.parametrize(
+    "values", [[[0.5, 1]], [[math.nan]], [["7"]], [[1], [2, 3]], [], [1, 2], [[2**70]], [[1e19]]]
+)
 def test_what_is_no_table_of_whole_numbers_is_refused(values):
     with pytest.raises(ValueError, match="the points"):
         as_points("the points", values)
@@ -71,7 +73,9 @@ def blurred(blur, value, rng):
 
 def chances(blur, value):
     """Of each cell but the first, over every factor."""
-    return np.diff(np.clip(-(-blur._edges() // value), blur.factors.start, blur.factors.stop)) / len(blur.factors)
+    return np.diff(np.clip(-(-blur._edges() // value), blur.factors.start, blur.factors.stop)) / len(
+        blur.factors
+    )
 
 
 def estimates(blur, width):
@@ -129,7 +133,9 @@ def test_the_result_is_an_estimate_that_carries_tau():
 def test_listed_keys_are_counted_exactly_and_others_refused():
     ids = np.sort(identify(["a", "b", "c"], 9001))
     counts = _reduction.reduced([("a", 3), ("b", -2), ("a", 1)], _reduction.CountListed(ids, weighted=True))
-    assert dict(zip(ids.tolist(), counts, strict=True)) == dict(zip(identify(list("abc"), 9001).tolist(), [4, -2, 0], strict=True))
+    assert dict(zip(ids.tolist(), counts, strict=True)) == dict(
+        zip(identify(list("abc"), 9001).tolist(), [4, -2, 0], strict=True)
+    )
     with pytest.raises(ValueError, match=r"^the data has an item that is not on the agreed list of keys$"):
         _reduction.reduced(["a", "d"], _reduction.CountListed(ids))
 
@@ -172,7 +178,9 @@ def projected_outcomes(projection, seeds=300):
     points = np.zeros((2, 400), np.int64)
     points[0, :100], points[1] = 1, 1
     squares = np.array([np.square(projection(points, seed)).sum(axis=1) for seed in range(seeds)])
-    return int((squares[:, 0] > projection.threshold).sum()), int((squares[:, 1] <= projection.threshold).sum())
+    return int((squares[:, 0] > projection.threshold).sum()), int(
+        (squares[:, 1] <= projection.threshold).sum()
+    )
 
 
 def test_a_projection_parts_near_from_far():
@@ -181,12 +189,15 @@ def test_a_projection_parts_near_from_far():
     assert projection.rows < 200 and found == 0
     assert_rare(missed, 300, 0.01)
     with pytest.raises(AssertionError):
-        assert_rare(projected_outcomes(Projection(projection.rows, projection.threshold * 3 // 4))[0], 300, 0.01)
+        assert_rare(
+            projected_outcomes(Projection(projection.rows, projection.threshold * 3 // 4))[0], 300, 0.01
+        )
     assert _neighbours._route(AnyNear(10, 2), 1000, 50) == (FirstWithin(100), 1, None)
 
 
 @pytest.mark.parametrize(
-    "make", [lambda: Nearest(metric="l1"), lambda: Nearest(symbols=3), lambda: AllNear(-1), lambda: AnyNear(1, 0.5)]
+    "make",
+    [lambda: Nearest(metric="l1"), lambda: Nearest(symbols=3), lambda: AllNear(-1), lambda: AnyNear(1, 0.5)],
 )
 def test_bad_searches_are_refused(make):
     with pytest.raises(ValueError, match=r"metric|radius|c must"):

@@ -52,7 +52,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cert", required=True, metavar="FILE", help="this party's certificate, in PEM")
     add("--key", required=True, metavar="FILE", help="its private key")
     add("--peer-cert", required=True, metavar="FILE", help="the peer's certificate; no other is let in")
-    add("--timeout", type=flags.real(2), metavar="SECONDS", help="the longest wait for a silent peer (default 45)")
+    add(
+        "--timeout",
+        type=flags.real(2),
+        metavar="SECONDS",
+        help="the longest wait for a silent peer (default 45)",
+    )
     add = parser.add_argument_group("distance").add_argument
     add("--error", type=flags.real(0.01, 0.4), metavar="E", help="the relative error (default 0.1)")
     add("--keys", metavar="FILE", help="an agreed list of all values, in the same columns")
@@ -63,7 +68,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--answer", type=flags.whole(1), metavar="N", help="they are the points; answer at most N queries")
     add("--label", metavar="COLUMN", help="with --answer, give out this whole number in place of a point")
     add("--metric", choices=["l2", "hamming"], help="default l2")
-    add("--symbols", type=flags.whole(2, 256), metavar="N", help="for hamming, numbers are below N (default 2)")
+    add(
+        "--symbols",
+        type=flags.whole(2, 256),
+        metavar="N",
+        help="for hamming, numbers are below N (default 2)",
+    )
     add("--radius", type=flags.real(0), metavar="R", help="how near is near")
     add("--c", type=flags.real(1), help="how many times the radius an answer may be away (default 2)")
     flags.add_reading(parser)
@@ -81,7 +91,9 @@ def check(args: argparse.Namespace) -> None:
     if args.ask and args.label:
         raise ValueError("--label goes with --answer")
     for path in filter(None, [*args.files, args.keys]):
-        if path in ("-", "/dev/stdin") or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))):
+        if path in ("-", "/dev/stdin") or (
+            os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+        ):
             raise ValueError(f"{path} would have to be copied to a temporary file: name a file instead")
     runner = re.search(r"--runner[= ](?!(direct|fnapi))|--direct_", " ".join(args.beam_flags), re.IGNORECASE)
     if runner or (args.workers or 1) > 1:
@@ -121,7 +133,11 @@ def _distance(args: argparse.Namespace, job: "Job", party: "Party") -> Report:
     if args.keys:
         listed = _open(args, job, [args.keys], names, [])
         tables = _in_memory(job, job.read(listed))
-        keys = [row for table in tables for row in zip(*(table[name].to_pylist() for name in listed.columns), strict=True)]
+        keys = [
+            row
+            for table in tables
+            for row in zip(*(table[name].to_pylist() for name in listed.columns), strict=True)
+        ]
     estimate = distance(
         replace(party, terms={**party.terms, "the number of columns": str(len(names))}),
         lambda reduction: _in_memory(job, job.read(data) | reduction)[0],
@@ -151,7 +167,10 @@ def _search(args: argparse.Namespace, job: "Job", party: "Party") -> Report:
         asked = private.answer(party, search, points, max_queries=args.answer, labels=labelled)
         return Report({"queries": asked}, f"Answered {asked:,} of at most {args.answer:,} queries.")
     result = private.ask(party, search, rows)
-    found = ["none" if it is None else " ".join(map(str, it)) if isinstance(it, tuple) else it for it in result.found]
+    found = [
+        "none" if it is None else " ".join(map(str, it)) if isinstance(it, tuple) else it
+        for it in result.found
+    ]
     if args.task == "all-near":
         text = "\n".join(map(str, found)) or "No point is near."
     else:
@@ -164,7 +183,11 @@ def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def _open(
-    args: argparse.Namespace, job: "Job", paths: list[str], columns: list[str] | None, integers: Sequence[str | None]
+    args: argparse.Namespace,
+    job: "Job",
+    paths: list[str],
+    columns: list[str] | None,
+    integers: Sequence[str | None],
 ) -> "Dataset":
     from ...private import values_withheld
 
@@ -202,5 +225,7 @@ def _numbers(job: "Job", data: "Dataset") -> "np.ndarray":
     import numpy as np
 
     tables = sorted(_in_memory(job, job.read(data, positions=True)), key=lambda entry: entry[0])
-    parts = [np.column_stack([table[name].to_numpy() for name in data.integer_columns]) for _, table in tables]
+    parts = [
+        np.column_stack([table[name].to_numpy() for name in data.integer_columns]) for _, table in tables
+    ]
     return np.concatenate([np.empty((0, len(data.integer_columns)), np.int64), *parts])

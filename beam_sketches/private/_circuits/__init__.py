@@ -9,15 +9,15 @@ from .distance import Blur, exact_square, square_of
 from .neighbours import AllWithin, Candidates, Closest, FirstWithin, Projection, as_points, require_room
 
 __all__ = [
+    "AllWithin",
     "Blur",
     "Candidates",
     "Circuit",
-    "Projection",
-    "AllWithin",
+    "Closest",
     "FirstWithin",
+    "Projection",
     "as_points",
     "exact_square",
-    "Closest",
     "require_room",
     "square_of",
 ]

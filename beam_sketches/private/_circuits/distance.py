@@ -19,13 +19,17 @@ _AIMED_TAU, _WIDEST = 0.008, 2**22
 
 def square_of(vector: np.ndarray) -> int:
     """Its squared length, if the circuit has room for it."""
-    if float(np.square(vector, dtype=np.float64).sum()) < 2 * LONGEST_SQUARE:
-        if (square := int(vector @ vector)) < LONGEST_SQUARE:
-            return square
-    raise SketchOverflowError("the counts are too large for the circuit: their squares must sum to less than 2^60")
+    cannot_wrap = np.square(vector, dtype=np.float64).sum() < 2 * LONGEST_SQUARE
+    if cannot_wrap and (square := int(vector @ vector)) < LONGEST_SQUARE:
+        return square
+    raise SketchOverflowError(
+        "the counts are too large for the circuit: their squares must sum to less than 2^60"
+    )
 
 
-def exact_square(xp: ModuleType, a: np.ndarray, b: np.ndarray, a_square: np.ndarray, b_square: np.ndarray) -> np.ndarray:
+def exact_square(
+    xp: ModuleType, a: np.ndarray, b: np.ndarray, a_square: np.ndarray, b_square: np.ndarray
+) -> np.ndarray:
     return a_square + b_square - 2 * xp.dot(a, b)
 
 
@@ -72,7 +76,9 @@ class Blur:
     def _edges(self) -> np.ndarray:
         """From a quarter of the least square that is not 0. Integer roots give both parties the same bits."""
         octave = [_root(1 << (step + 40 * self._steps), self._steps) for step in range(self._steps)]
-        return np.array([edge << bits >> 40 for bits in range(_FACTOR_BITS - 2, 62) for edge in octave], np.int64)
+        return np.array(
+            [edge << bits >> 40 for bits in range(_FACTOR_BITS - 2, 62) for edge in octave], np.int64
+        )
 
     def __call__(self, xp: ModuleType, *inputs: np.ndarray) -> np.ndarray:
         """The inputs of `exact_square`, and then each party's coin."""

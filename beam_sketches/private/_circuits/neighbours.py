@@ -37,7 +37,9 @@ class Candidates(NamedTuple):
         return Candidates(*(part[order] for part in self))
 
 
-def _distances(xp: ModuleType, queries: np.ndarray, query_squares: np.ndarray, held: Candidates) -> np.ndarray:
+def _distances(
+    xp: ModuleType, queries: np.ndarray, query_squares: np.ndarray, held: Candidates
+) -> np.ndarray:
     """A row for each point and a column for each query."""
     return held.squares[:, None] + query_squares - 2 * xp.dot(held.points, queries.T)
 
@@ -52,7 +54,9 @@ def _first(xp: ModuleType, keys: np.ndarray, limit: int, held: Candidates) -> np
 class _Search:
     radius: int = 0
 
-    def __call__(self, xp: ModuleType, queries: np.ndarray, squares: np.ndarray, *parts: np.ndarray) -> np.ndarray:
+    def __call__(
+        self, xp: ModuleType, queries: np.ndarray, squares: np.ndarray, *parts: np.ndarray
+    ) -> np.ndarray:
         held = Candidates(*parts)
         return self._answers(xp, _distances(xp, queries, squares, held), held)
 

@@ -120,7 +120,9 @@ class Engine:
         with suppress(EOFError, ValueError, pickle.UnpicklingError):
             while True:
                 self._results.put(pickle.load(self._child.stdout))
-        self._results.put(RuntimeError(f"SPU ended with status {self._child.wait()}. It may have run out of memory"))
+        self._results.put(
+            RuntimeError(f"SPU ended with status {self._child.wait()}. It may have run out of memory")
+        )
 
     def _serve(self) -> None:
         first = self._link.receive(Channel.CALLS)

@@ -41,7 +41,9 @@ class _Machine:
         for name, (shape, value) in zip(executable.input_names, request.inputs, strict=True):
             owner = 1 - self._rank if value is None else self._rank
             value = np.zeros(shape, np.int64) if value is None else np.ascontiguousarray(value, np.int64)
-            self._runtime.set_var(name, self._io.make_shares(value, self._spu.Visibility.VIS_SECRET, owner)[self._rank])
+            self._runtime.set_var(
+                name, self._io.make_shares(value, self._spu.Visibility.VIS_SECRET, owner)[self._rank]
+            )
         self._runtime.run(executable)
         share = self._runtime.get_var(executable.output_names[0])
         for name in (*executable.input_names, *executable.output_names):
@@ -71,7 +73,10 @@ def _compiled(circuit: Circuit, shapes: tuple[tuple[int, ...], ...]) -> "spu.lib
         return circuit(jax.numpy, *inputs)
 
     arguments = [jax.ShapeDtypeStruct(shape, np.int64) for shape in shapes]
-    names, secret = [f"input{number}" for number in range(len(shapes))], [spu.Visibility.VIS_SECRET] * len(shapes)
+    names, secret = (
+        [f"input{number}" for number in range(len(shapes))],
+        [spu.Visibility.VIS_SECRET] * len(shapes),
+    )
     return frontend.compile(frontend.Kind.JAX, traced, arguments, {}, names, secret, lambda _: ["output"])[0]
 
 
@@ -81,7 +86,8 @@ def _load_quietly() -> None:
     from spu import libspu
 
     options = libspu.logging.LogOptions()
-    options.enable_console_logger, options.system_log_path, options.trace_log_path = False, "", ""
+    options.enable_console_logger, options.system_log_path = False, os.devnull
+    options.log_level = libspu.logging.LogLevel.ERROR
     libspu.logging.setup_logging(options)
     import spu.utils.frontend  # noqa: F401
 

@@ -62,7 +62,9 @@ class _Door:
             connection.sendall(_WELCOME)
             self.admitted.put(connection)
         except OSError as error:
-            self.remark = f", and a caller was turned away: {_refusal(error, self._party) or 'it did not speak TLS'}"
+            self.remark = (
+                f", and a caller was turned away: {_refusal(error, self._party) or 'it did not speak TLS'}"
+            )
 
 
 def _dial(party: Party, deadline: float, door: _Door) -> ssl.SSLSocket:

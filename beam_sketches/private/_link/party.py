@@ -9,7 +9,7 @@ from pathlib import Path
 from ... import _checks
 
 DEFAULT_TIMEOUT = 45.0
-_FIRST_LINE, _LAST_LINE = ssl.PEM_HEADER, ssl.PEM_FOOTER  # type: ignore[attr-defined]
+_FIRST_LINE, _LAST_LINE = ssl.PEM_HEADER, ssl.PEM_FOOTER
 
 
 class PeerError(ConnectionError):
