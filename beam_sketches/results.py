@@ -12,6 +12,7 @@ __all__ = [
     "KeyCount",
     "KeyEstimate",
     "OddItems",
+    "Overlap",
     "Period",
     "PeriodScore",
 ]
@@ -98,6 +99,16 @@ class OddItems(NamedTuple):
 
     found: list[Any]
     complete: bool
+
+
+class Overlap(NamedTuple):
+    """How many keys two sets share and how many each has alone. `jaccard` is `both` over `union`."""
+
+    both: Estimate
+    only_left: Estimate
+    only_right: Estimate
+    union: Estimate
+    jaccard: Estimate
 
 
 class Period(NamedTuple):
