@@ -11,8 +11,10 @@ from ._distinct import DistinctSketch
 from ._lp_sampler import LpSampler, drawn_positions  # noqa: F401
 from ._moment import MomentSketch, heavy_positions  # noqa: F401
 from ._net_distinct import NetDistinctSketch
+from ._quantile import QuantileSketch, distribution_of  # noqa: F401
 from ._random_distinct import RandomDistinctSketch
 from ._recovery_sketch import RecoverySketch
+from ._top_k import TopKSketch
 
 __all__ = [
     "ApproximateCounter",
@@ -24,8 +26,10 @@ __all__ = [
     "LpSampler",
     "MomentSketch",
     "NetDistinctSketch",
+    "QuantileSketch",
     "RandomDistinctSketch",
     "RecoverySketch",
     "Sketch",
+    "TopKSketch",
     "from_bytes",
 ]

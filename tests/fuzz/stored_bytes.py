@@ -48,8 +48,8 @@ def samples():
     found = []
     for entry in CATALOGUE:
         for size in (0, 3, 90, 6000, 60_000):
-            sketch = entry.make(seed=1)
-            sketch.update([*range(size), *map(str, range(size // 3))])
+            sketch = entry.make()
+            sketch.update([*range(size), *(entry.key(str(key)) for key in range(size // 3))])
             found.append((entry, sketch, [sketch.to_bytes(), sketch._pack()]))
     return found
 

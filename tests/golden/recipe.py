@@ -23,7 +23,7 @@ STREAMS = {"few": EVERY_TYPE, "some": [*EVERY_TYPE, *range(70)], "many": [*EVERY
 
 def build(entry, stream):
     sketch = entry.make()
-    sketch.update(STREAMS[stream], [1 + i % 3 for i in range(len(STREAMS[stream]))])
+    sketch.update(list(map(entry.key, STREAMS[stream])), [1 + i % 3 for i in range(len(STREAMS[stream]))])
     return sketch
 
 

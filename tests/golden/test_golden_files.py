@@ -36,6 +36,15 @@ def test_it_opens_as_the_sketch_that_is_built_today(file):
     name, stream = file.stem.split("-")
     load = pickle.loads if file in PICKLES else from_bytes
     stored, built = load(file.read_bytes()), build(ENTRIES[name], stream)
+    if name == "top_k":
+        # Which rare keys are held may change. Both bound the same counts.
+        ours = {repr(key): (lower, upper) for key, _, lower, upper in built.top(100)}
+        shared = [(ours[repr(found.key)], found) for found in stored.top(100) if repr(found.key) in ours]
+        assert shared and all(
+            lower <= found.upper and found.lower <= upper for (lower, upper), found in shared
+        )
+        assert stream == "many" or stored + built == built + built
+        return
     if not ENTRIES[name].repeatable:
         # Both were rounded at random once, to one of two neighbouring steps.
         assert (stored + built).estimate().value == pytest.approx(2 * built.estimate().value, rel=0.02)

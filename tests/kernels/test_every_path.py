@@ -19,8 +19,8 @@ for entry in CATALOGUE:
     if entry.repeatable:
         few, many = build(entry, "few"), build(entry, "many")
         many.update(np.arange(-9000, 0) * 2**40, np.arange(9000) ** 3)
-        many.update(pa.array([str(i) * (i % 9) for i in range(3000)]))
-        many.add("one more", 2**40)
+        many.update(pa.array([entry.key(str(i) * (i % 9)) for i in range(3000)]))
+        many.add(entry.key("one more"), 2**40)
         total = many + few
         if hasattr(total, "__sub__"):
             assert (total - many).to_bytes() == few.to_bytes()

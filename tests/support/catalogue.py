@@ -5,22 +5,36 @@ The law suite and the golden files run over this list. A test fails if a kind is
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
+from uuid import UUID
 
 from beam_sketches import sketches
 
 
 class Entry(NamedTuple):
     name: str
-    # Takes `seed=`.
+    # Takes `seed=`, if the kind has one.
     make: Callable[..., Any]
     # Gives a comparable answer, and does not raise on any state.
     ask: Callable[[Any], Any]
-    # False if the sketch flips coins, so that its state depends on the route.
+    # False if its state depends on the route.
     repeatable: bool = True
+    # Turns any key into one that the kind takes.
+    key: Callable[[Any], Any] = lambda key: key
 
 
 def _of(kind, **parameters):
     return lambda **more: kind(**parameters, **more)
+
+
+def _ordered(key):
+    return len(str(key)) if isinstance(key, str | bytes | tuple | dict | UUID) else key
+
+
+def _quantiles(sketch):
+    try:
+        return sketch.quantile(0.5), sketch.rank(7), sketch.histogram(3)
+    except ValueError as error:  # it is empty, or has a count below zero
+        return str(error)
 
 
 CATALOGUE = [
@@ -40,6 +54,9 @@ CATALOGUE = [
     ),
     Entry("sampler", _of(sketches.LpSampler, p=1, size=3), lambda s: repr(s.sample())),
     Entry("sampler_named", _of(sketches.LpSampler, p=0, key_bytes=64), lambda s: repr(s.sample())),
+    Entry("top_k", _of(sketches.TopKSketch, error=0.01), lambda s: repr(s.top(100)), False),
+    Entry("quantile", _of(sketches.QuantileSketch), _quantiles, key=_ordered),
+    Entry("quantile_even", _of(sketches.QuantileSketch, step=250), _quantiles, key=_ordered),
     Entry("difference", _of(sketches._audit.DifferenceSketch, capacity=9), lambda s: s.difference()),
     Entry("parity", _of(sketches._audit.ParitySketch, capacity=9, key_bytes=64), lambda s: s.odd_items()),
     Entry("range", _of(sketches._audit.RangeSketch, capacity=128), lambda s: repr(s._known())),
