@@ -1,8 +1,8 @@
 """The PTransforms. Import them from `beam_sketches` itself."""
 
+from ._combine_fn import SketchCombineFn
 from ._diff import Diff
 from ._distinct import CountDistinct
-from ._engine import SketchCombineFn
 from ._find_duplicates import FindDuplicates
 from ._join import JoinSize
 from ._list_duplicates import ListDuplicates
