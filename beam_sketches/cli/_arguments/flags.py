@@ -83,34 +83,38 @@ def add_weight(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--seed",
-        type=whole(0, 2**32 - 1),
-        default=SEED,
-        metavar="N",
-        help="of the hashes (default %(default)s)",
-    )
+def add_seed(parser: argparse.ArgumentParser, or_as_stored: bool = False) -> None:
+    _add_size(parser, "--seed", whole(0, 2**32 - 1), SEED, "of the hashes", or_as_stored)
 
 
-def add_accuracy(parser: argparse.ArgumentParser, error: float | None) -> None:
-    """`--confidence`, `--seed` and, if it has a default, `--error`."""
+def add_accuracy(parser: argparse.ArgumentParser, error: float | None, or_as_stored: bool = False) -> None:
+    """`--confidence`, `--seed` and, if it has a default, `--error`.
+
+    With `or_as_stored`, a flag that is not given is None, so that a stored input can supply its value.
+    """
     if error is not None:
-        parser.add_argument(
-            "--error",
-            type=fraction,
-            default=error,
-            metavar="E",
-            help="relative error (default %(default)s)",
-        )
-    parser.add_argument(
-        "--confidence",
-        type=real(0.5, 0.999999),
-        default=CONFIDENCE,
-        metavar="C",
-        help="how often the bounds hold (default %(default)s)",
+        _add_size(parser, "--error", fraction, error, "relative error", or_as_stored)
+    _add_size(
+        parser, "--confidence", real(0.5, 0.999999), CONFIDENCE, "how often the bounds hold", or_as_stored
     )
-    add_seed(parser)
+    add_seed(parser, or_as_stored)
+
+
+def _add_size(
+    parser: argparse.ArgumentParser,
+    flag: str,
+    kind: Callable[[str], float],
+    default: float,
+    help: str,
+    or_as_stored: bool,
+) -> None:
+    parser.add_argument(
+        flag,
+        type=kind,
+        default=None if or_as_stored else default,
+        metavar="N" if isinstance(default, int) else flag[2].upper(),
+        help=f"{help} (default {default}{', or as stored' * or_as_stored})",
+    )
 
 
 def add_save(parser: argparse.ArgumentParser) -> None:
@@ -126,16 +130,15 @@ def add_force(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace an output file that exists")
 
 
-def add_presentation(parser: argparse.ArgumentParser) -> None:
-    """For the commands that print a profile."""
+def add_presentation(parser: argparse.ArgumentParser, listed: str = "the most frequent values") -> None:
     parser.add_argument(
         "--top",
         type=whole(0, 1000),
         default=5,
         metavar="N",
-        help="how many of the most frequent values to list (default %(default)s)",
+        help=f"how many of {listed} to list (default %(default)s)",
     )
-    parser.add_argument("--html", metavar="PATH", help="also write the profile as a page with plots")
+    parser.add_argument("--html", metavar="PATH", help="also write a page with plots")
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
