@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from ..._keys import Key
 from ...errors import CorruptSketchError, IncompatibleSketchError, SketchOverflowError
-from ...io import File, Header, is_keyed, read_keyed
+from ...io import File, Header, is_keyed, is_sealed, read_keyed
 from ...sketches import from_bytes
 from ...sketches._core import MAGIC, access
 from ...sketches._recovery_sketch import hashable
@@ -13,6 +13,11 @@ from .._columns import stored_columns
 
 # A sketch's bytes, or those of several by key. Open sketches can be a hundred times larger.
 Stored = bytes | dict[Key, bytes]
+
+
+def holds_sketches(file: File) -> bool:
+    """Tells stored sketches from a table."""
+    return is_sealed(file) or file.head(len(MAGIC) + 1) == MAGIC + b"\1"
 
 
 def load_stored(file: File) -> Stored:
