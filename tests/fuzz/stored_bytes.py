@@ -17,7 +17,7 @@ import numpy as np
 
 from beam_sketches import CorruptSketchError
 from beam_sketches.sketches import from_bytes
-from tests.support.catalogue import CATALOGUE
+from tests.support.catalogue import EVERY_KIND
 
 HANG_SECONDS = 60
 # Every sample is small, so opening a damaged one has no reason to take more.
@@ -46,10 +46,10 @@ ODD_FLOATS = [0.0, -1.0, 1e-300, 1e-9, 1e-4, 1e-3, 0.999999, 1e300, float("inf")
 def samples():
     """Sketches of every kind, each with both its stored forms."""
     found = []
-    for entry in CATALOGUE:
+    for entry in EVERY_KIND:
         for size in (0, 3, 90, 6000, 60_000):
             sketch = entry.make()
-            sketch.update([*range(size), *(entry.key(str(key)) for key in range(size // 3))])
+            sketch.update(list(map(entry.key, [*range(size), *map(str, range(size // 3))])))
             found.append((entry, sketch, [sketch.to_bytes(), sketch._pack()]))
     return found
 

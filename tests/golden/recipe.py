@@ -9,7 +9,7 @@ from pathlib import Path
 from uuid import UUID
 
 from beam_sketches.sketches._core.stored_form import VERSION
-from tests.support.catalogue import CATALOGUE
+from tests.support.catalogue import EVERY_KIND
 
 FOLDER = Path(__file__).parent
 EVERY_TYPE = [
@@ -33,7 +33,7 @@ def path(version, entry, stream):
 
 if __name__ == "__main__":
     (FOLDER / f"v{VERSION}").mkdir(exist_ok=True)
-    for entry in CATALOGUE:
+    for entry in EVERY_KIND:
         for stream in STREAMS:
             if not path(VERSION, entry, stream).exists():
                 path(VERSION, entry, stream).write_bytes(build(entry, stream).to_bytes())

@@ -11,12 +11,12 @@ from beam_sketches import CorruptSketchError
 from beam_sketches.sketches import CountSketch, DistinctSketch, from_bytes
 from beam_sketches.sketches._core.stored_form import VERSION
 from tests.golden.recipe import FOLDER, STREAMS, build, path
-from tests.support.catalogue import CATALOGUE
+from tests.support.catalogue import EVERY_KIND
 
 FILES = sorted(FOLDER.glob("v*/*.sketch"))
 # Written by the commit that released each version, which the folder names.
 PICKLES = sorted(FOLDER.glob("pickles/v*/*.pickle"))
-ENTRIES = {entry.name: entry for entry in CATALOGUE}
+ENTRIES = {entry.name: entry for entry in EVERY_KIND}
 
 
 def name_of(file):
@@ -28,7 +28,7 @@ def sealed(data):
 
 
 def test_every_sketch_has_golden_files():
-    assert {path(VERSION, entry, stream) for entry in CATALOGUE for stream in STREAMS} <= set(FILES)
+    assert {path(VERSION, entry, stream) for entry in EVERY_KIND for stream in STREAMS} <= set(FILES)
 
 
 @pytest.mark.parametrize("file", FILES + PICKLES, ids=lambda file: name_of(file) + file.suffix)

@@ -61,3 +61,9 @@ CATALOGUE = [
     Entry("parity", _of(sketches._audit.ParitySketch, capacity=9, key_bytes=64), lambda s: s.odd_items()),
     Entry("range", _of(sketches._audit.RangeSketch, capacity=128), lambda s: repr(s._known())),
 ]
+# Their keys and their merging are other systems', so they have tests of their own in place of the laws'.
+FOREIGN = [
+    Entry("bigquery", _of(sketches.BigQuerySketch, precision=11), lambda s: s.estimate(), key=str),
+    Entry("datasketches_hll", _of(sketches.DataSketchesHll), lambda s: s.estimate(), key=str),
+]
+EVERY_KIND = CATALOGUE + FOREIGN

@@ -29,7 +29,7 @@ class _Machine:
         config = spu.RuntimeConfig(protocol=spu.ProtocolKind.CHEETAH, field=spu.FieldType.FM64)
         # With this, each party feeds only its own input.
         config.experimental_enable_colocated_optimization = True
-        description = spu.libspu.link.ContextDesc()
+        description = spu.libspu.link.Desc()
         description.recv_timeout_ms = description.http_timeout_ms = _FOREVER_MS
         for number in range(2):
             description.add_party(str(number), f"unix:{OWN_SOCKET if number == rank else PEER_SOCKET}")
@@ -40,7 +40,7 @@ class _Machine:
         executable = _compiled(request.circuit, tuple(it.shape for it in request.inputs))
         for name, (shape, value) in zip(executable.input_names, request.inputs, strict=True):
             owner = 1 - self._rank if value is None else self._rank
-            value = np.zeros(shape, np.int64) if value is None else np.ascontiguousarray(value, np.int64)
+            value = np.zeros(shape, np.int64) if value is None else np.array(value, np.int64, order="C")
             self._runtime.set_var(
                 name, self._io.make_shares(value, self._spu.Visibility.VIS_SECRET, owner)[self._rank]
             )
