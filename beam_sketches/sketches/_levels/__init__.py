@@ -1,6 +1,6 @@
 """The level sketch, which `MomentSketch` and `LpSampler` stand on, and the answers read from it."""
 
-from .answers import Answers, TooSmallError
+from .answers import Answers, TooSmallError, norm_of
 from .questions import (
     DEFAULT_ERROR,
     LEAST_SPLITS,
@@ -34,5 +34,6 @@ __all__ = [
     "checked_norm",
     "checked_share",
     "error_for",
+    "norm_of",
     "reading_of",
 ]

@@ -152,6 +152,17 @@ def _scaled(value: float, scale: float, k: float) -> Decimal:
     return _WIDE.multiply(Decimal(value), _WIDE.power(Decimal(scale), Decimal(k)))
 
 
+def norm_of(moment: Estimate, p: float) -> Estimate:
+    """The p-th root of F_p."""
+    if p == 1:
+        return moment
+    value, lower, upper = (
+        bound if bound == math.inf else _number(_root(Decimal(bound), p), f"norm({p:g})", "moment")
+        for bound in moment[:3]
+    )
+    return moment._replace(value=value, lower=lower, upper=upper)
+
+
 def _root(power: Decimal, p: float) -> Decimal:
     return _WIDE.power(_WIDE.plus(power), _WIDE.divide(1, Decimal(p)))
 
