@@ -16,7 +16,7 @@ from .plumbing import Hint, flatten, group_of, in_same_windows, itself, keyed, o
 from .ticks import TickByTick
 from .two_levels import merge_parts
 from .two_sides import sketch_difference, sketch_pairs
-from .windows import answers_once, at_end_of, may_preaggregate
+from .windows import answers_once, at_end_of, has_one_pane, may_preaggregate
 
 __all__ = [
     "ELEMENTS",
@@ -52,6 +52,7 @@ __all__ = [
     "group_id",
     "group_of",
     "group_type",
+    "has_one_pane",
     "in_same_windows",
     "is_weighted",
     "itself",

@@ -18,11 +18,14 @@ def may_preaggregate(windowing: beam.Windowing) -> bool:
 
 def answers_once(windowing: beam.Windowing) -> bool:
     """Whether each window keeps its extent, and has one pane."""
+    return has_one_pane(windowing) and not windowing.windowfn.is_merging()
+
+
+def has_one_pane(windowing: beam.Windowing) -> bool:
     trigger = windowing.triggerfn.to_runner_api(None)
     ending = trigger.after_end_of_window
     at_end = trigger.HasField("after_end_of_window") and not ending.HasField("early_firings")
-    one_pane = (trigger.HasField("default") or at_end) and not windowing.allowed_lateness.micros
-    return one_pane and not windowing.windowfn.is_merging()
+    return (trigger.HasField("default") or at_end) and not windowing.allowed_lateness.micros
 
 
 def windowed_alike(left: beam.Windowing, right: beam.Windowing) -> bool:
