@@ -1,7 +1,7 @@
 """The one way from elements to an answer: inputs, groups, partial sketches, merging and coders."""
 
 from . import coders
-from .aggregation import Aggregation, Query, WithRejects
+from .aggregation import Aggregation, Query, WithRejects, checked_sides
 from .coders import SketchCoder
 from .combine import Ask, MergeFn, Shown, blank_like, describe
 from .dead_letters import Check, screen, tagged
@@ -43,6 +43,7 @@ __all__ = [
     "answers_once",
     "at_end_of",
     "blank_like",
+    "checked_sides",
     "coders",
     "combine_groups",
     "combine_keys",

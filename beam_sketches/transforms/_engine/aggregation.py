@@ -108,9 +108,7 @@ class Aggregation(beam.PTransform):
         return handled
 
     def expand(self, pcolls: Any) -> beam.PCollection:
-        sides, rejected = self._sides_of(pcolls), []
-        if sides[-1].windowing != sides[0].windowing:  # alike, but Beam cannot tell
-            sides[-1] = with_windowing(sides[-1], "Alike", sides[0].windowing)
+        sides, rejected = checked_sides(pcolls, self._sides, type(self).__qualname__), []
         if self._dead_letters is not None:
             for i, label in enumerate(["Screen"] if self._sides == 1 else ["ScreenLeft", "ScreenRight"]):
                 sides[i], bad = screen(sides[i], self._checker(), self._halver(), self._dead_letters, label)
@@ -127,18 +125,6 @@ class Aggregation(beam.PTransform):
         return tagged(
             results, rejected[0] if len(rejected) == 1 else flatten(rejected, "Rejects"), *self._tags
         )
-
-    def _sides_of(self, pcolls: beam.PCollection | Sequence[beam.PCollection]) -> list[beam.PCollection]:
-        sides: list[beam.PCollection] = list(pcolls) if isinstance(pcolls, tuple | list) else [pcolls]
-        name = type(self).__qualname__
-        if len(sides) != self._sides or not all(isinstance(side, beam.PCollection) for side in sides):
-            usage = "one PCollection" if self._sides == 1 else f"two PCollections: (a, b) | {name}(...)"
-            raise TypeError(f"{name} takes {usage}")
-        if not windowed_alike(sides[0].windowing, sides[-1].windowing):
-            raise ValueError(
-                f"{name} needs both inputs in the same windows, with the same trigger and lateness"
-            )
-        return sides
 
     def default_label(self) -> str:
         arguments = ", ".join(f"{name}={value}" for name, value in self._question.items())
@@ -180,6 +166,21 @@ class _Variant:
 
 def _value(pair: Record) -> Record:
     return pair[1]
+
+
+def checked_sides(
+    pcolls: beam.PCollection | Sequence[beam.PCollection], count: int, name: str
+) -> list[beam.PCollection]:
+    """The one or two inputs of the transform `name`, under one windowing."""
+    sides: list[beam.PCollection] = list(pcolls) if isinstance(pcolls, tuple | list) else [pcolls]
+    if len(sides) != count or not all(isinstance(side, beam.PCollection) for side in sides):
+        usage = "one PCollection" if count == 1 else f"two PCollections: (a, b) | {name}(...)"
+        raise TypeError(f"{name} takes {usage}")
+    if not windowed_alike(sides[0].windowing, sides[-1].windowing):
+        raise ValueError(f"{name} needs both inputs in the same windows, with the same trigger and lateness")
+    if sides[-1].windowing != sides[0].windowing:  # alike, but Beam cannot tell
+        sides[-1] = with_windowing(sides[-1], "Alike", sides[0].windowing)
+    return sides
 
 
 def _displayable(value: object) -> bool | int | float | str:
