@@ -1,9 +1,13 @@
 /* Sums weights by id or by bucket, and finds the logarithmic buckets of floats. Twins and contracts: tallies.py. */
 #include "common.h"
 
+#define NOWHERE INT64_MIN
+#define MOST_BITS 40
 #define OCTAVES (1 << 15)
-#define LEAST_NORMAL (1ULL << 52)
-#define INFINITY_BITS (0x7FFULL << 52)
+#define LEAST_NORMAL (1LL << 52)
+#define INFINITY_BITS (0x7FFLL << 52)
+
+/* ---- Ids ---- */
 
 /* `slots` is zeroed. Ids are hashes, so their own bits say where to probe. */
 static Size tally(const u64 *ids, const u64 *weights, Size n, u32 *slots, u64 mask, u64 *seen, i64 *firsts, u64 *sums) {
@@ -38,71 +42,46 @@ KERNEL(tally_ids) {
     return room ? PyLong_FromSsize_t(distinct) : PyErr_NoMemory();
 }
 
-typedef struct {
-    i64 index;
-    u64 count;
-} Bucket;
-
-/* Neighbouring buckets have neighbouring rows. The sign keeps 1, 0 and -1 apart, whose low bits are alike. */
-INLINE Size count_buckets(const i64 *indexes, const u64 *weights, Size n, Bucket *table, u64 rows, Bucket *rest) {
-    Size others = 0;
-    for (Size i = 0; i < n; i++) {
-        i64 index = indexes[i];
-        if (index == INT64_MIN) continue;
-        u64 weight = weights ? weights[i] : 1, sign = (index > 0) - (index < 0);
-        Bucket *row = table + ((index + sign * (rows / 4)) & (rows - 1));
-        if (__builtin_expect(row->index == index, 1)) row->count += weight;
-        else if (row->index == INT64_MIN) row->index = index, row->count += weight;
-        else rest[others++] = (Bucket){index, weight};
-    }
-    return others;
-}
-
-KERNEL(tally_buckets) {
-    PyObject *indexes_object, *weights_object, *table_object, *rest_object;
-    ARRAY(indexes); ARRAY(weights); ARRAY(table); ARRAY(rest);
-    if (!PyArg_ParseTuple(args, "OOOO", &indexes_object, &weights_object, &table_object, &rest_object) ||
-        !borrow(indexes_object, &indexes, "indexes", I64, 1) ||
-        (weights_object != Py_None && !borrow(weights_object, &weights, "weights", I64, 1)) ||
-        !borrow(table_object, &table, "table", I64 | WRITABLE, 2) || !borrow(rest_object, &rest, "rest", I64 | WRITABLE, 2))
-        return NULL;
-    Size n = indexes.shape[0], rows = table.shape[0], others;
-    REQUIRE(rest.len == 2 * indexes.len && (!weights.obj || weights.len == indexes.len), "all arrays must have one length");
-    REQUIRE(table.shape[1] == 2 && rows && !(rows & (rows - 1)), "table must have 2 columns and 2^k rows");
-    if (weights.obj) WITHOUT_GIL(n, others = count_buckets(indexes.buf, weights.buf, n, table.buf, rows, rest.buf));
-    else WITHOUT_GIL(n, others = count_buckets(indexes.buf, NULL, n, table.buf, rows, rest.buf));
-    return PyLong_FromSsize_t(others);
-}
+/* ---- Logarithmic buckets ---- */
 
 /* A float's bits are its exponent and then its fraction, so their top is its bucket. Buckets are closed below,
-   which for a negative value is away from zero. */
-INLINE i64 index_of(u64 magnitude, u64 negative, int bits, i64 octaves) {
-    i64 index = ((magnitude - negative) >> (52 - bits)) + ((u64)(OCTAVES - 1023 + octaves) << bits);
-    return negative ? -index : index;
+   which for a negative value is away from zero. `sign` is 0 or -1. */
+INLINE i64 index_of(i64 magnitude, i64 sign, int bits, i64 octaves) {
+    i64 index = ((u64)(magnitude + sign) >> (52 - bits)) + ((u64)(OCTAVES - 1023 + octaves) << bits);
+    return magnitude ? (index ^ sign) - sign : 0;
 }
 
-INLINE u64 is_rare(u64 magnitude) { return (magnitude != 0) & (magnitude - LEAST_NORMAL >= INFINITY_BITS - LEAST_NORMAL); }
-
-static i64 rare_index_of(u64 magnitude, u64 negative, int bits) {
-    if (magnitude > INFINITY_BITS) return INT64_MIN;
-    if (magnitude == INFINITY_BITS) return negative ? -INT64_MAX : INT64_MAX;
-    int shift = __builtin_clzll(magnitude) - 11; /* a subnormal */
-    return index_of(magnitude << shift, negative, bits, -shift);
+static i64 any_index_of(i64 word, int bits) {
+    i64 magnitude = word & INT64_MAX, sign = -(word < 0);
+    if (magnitude > INFINITY_BITS) return NOWHERE;
+    if (magnitude == INFINITY_BITS) return sign ? -INT64_MAX : INT64_MAX;
+    int shift = magnitude && magnitude < LEAST_NORMAL ? __builtin_clzll(magnitude) - 11 : 0;
+    return index_of(magnitude << shift, sign, bits, -shift);
 }
 
-VECTORISED(index_loop, (const u64 *floats, int bits, i64 *out, Size n), (floats, bits, out, n)) {
-    for (Size start = 0; start < n; start += BLOCK) {
-        Size end = MIN(start + BLOCK, n);
-        u64 rare = 0;
-        for (Size i = start; i < end; i++) {
-            u64 magnitude = floats[i] & INT64_MAX;
-            out[i] = index_of(magnitude, floats[i] >> 63, bits, 0) & -(i64)(magnitude != 0);
-            rare |= is_rare(magnitude);
-        }
-        for (Size i = start; rare && i < end; i++) {
-            u64 word = floats[i];
-            if (is_rare(word & INT64_MAX)) out[i] = rare_index_of(word & INT64_MAX, word >> 63, bits);
-        }
+VECTORISED(index_floats, (const i64 *words, Size n, int bits, i64 *out), (words, n, bits, out)) {
+    i64 rare = 0;
+    for (Size i = 0; i < n; i++) {
+        i64 magnitude = words[i] & INT64_MAX;
+        out[i] = index_of(magnitude, -(words[i] < 0), bits, 0);
+        /* The sign bit is set by a subnormal, and by an infinity or a NaN. */
+        rare |= ((magnitude - LEAST_NORMAL) & -magnitude) | (INFINITY_BITS - 1 - magnitude);
+    }
+    for (Size i = 0; rare < 0 && i < n; i++) out[i] = any_index_of(words[i], bits);
+}
+
+/* The bits of floats that lie in the same buckets as these integers. */
+VECTORISED(as_floats, (const i64 *integers, Size n, i64 *out), (integers, n, out)) {
+    /* AVX2 cannot convert, but adding 1.5 * 2^52 as an integer and subtracting it as a float does. */
+    u64 large = 0;
+    for (Size i = 0; i < n; i++) {
+        union { u64 word; double value; } x = {integers[i] + 0x4338000000000000ULL};
+        x.value -= 0x1.8p52;
+        out[i] = x.word, large |= (integers[i] + (1ULL << 51)) >> 52;
+    }
+    for (Size i = 0; large && i < n; i++) {
+        double value = (integers[i] + (1ULL << 53)) >> 54 ? integers[i] & -2048 : integers[i];
+        memcpy(out + i, &value, 8);
     }
 }
 
@@ -111,12 +90,80 @@ KERNEL(logarithmic_indexes) {
     int bits;
     ARRAY(floats); ARRAY(out);
     if (!PyArg_ParseTuple(args, "OiO", &floats_object, &bits, &out_object) ||
-        !borrow(floats_object, &floats, "floats", U64, 1) || !borrow(out_object, &out, "out", I64 | WRITABLE, 1))
+        !borrow(floats_object, &floats, "floats", I64, 1) || !borrow(out_object, &out, "out", I64 | WRITABLE, 1))
         return NULL;
     REQUIRE(floats.len == out.len, "floats and out must have one length");
-    REQUIRE(bits >= 0 && bits <= 40, "bits must be from 0 to 40");
-    WITHOUT_GIL(out.shape[0], index_loop(floats.buf, bits, out.buf, out.shape[0]));
+    REQUIRE(bits >= 0 && bits <= MOST_BITS, "bits must be from 0 to 40");
+    WITHOUT_GIL(out.shape[0], index_floats(floats.buf, out.shape[0], bits, out.buf));
     Py_RETURN_NONE;
 }
 
-MODULE(_tallies, EXPORT(tally_ids), EXPORT(tally_buckets), EXPORT(logarithmic_indexes))
+/* ---- Counting buckets ---- */
+
+enum { INDEXES, FLOATS, INTEGERS };
+
+typedef struct {
+    i64 index;
+    u64 count;
+} Bucket;
+
+typedef struct {
+    Bucket *rows, *rest;
+    u64 size;
+    int reading, bits;
+} Table;
+
+/* Neighbouring buckets have neighbouring rows. The sign keeps 1, 0 and -1 apart, whose low bits are alike. */
+VECTORISED(find_rows, (const i64 *indexes, Size n, u64 size, u64 *out), (indexes, n, size, out)) {
+    for (Size i = 0; i < n; i++) {
+        u64 turn = (-(u64)(indexes[i] > 0) & size / 4) - (-(u64)(indexes[i] < 0) & size / 4);
+        out[i] = (indexes[i] + turn) & (size - 1);
+    }
+}
+
+INLINE Size count_buckets(const i64 *words, const u64 *weights, Size n, Table table) {
+    Size others = 0;
+    i64 floats[BLOCK], found[BLOCK];
+    u64 rows[BLOCK];
+    for (Size start = 0; start < n; start += BLOCK) {
+        Size count = MIN(BLOCK, n - start);
+        const i64 *indexes = words + start;
+        if (table.reading == INTEGERS) as_floats(indexes, count, floats), indexes = floats;
+        if (table.reading != INDEXES) index_floats(indexes, count, table.bits, found), indexes = found;
+        find_rows(indexes, count, table.size, rows);
+#pragma GCC unroll 8
+        for (Size i = 0; i < count; i++) {
+            i64 index = indexes[i];
+            u64 weight = weights ? weights[start + i] : 1;
+            Bucket *row = table.rows + rows[i];
+            if (__builtin_expect(row->index == index, 1)) row->count += weight;
+            else if (row->index == NOWHERE) *row = (Bucket){index, weight};
+            else if (index != NOWHERE) table.rest[others++] = (Bucket){index, weight};
+        }
+    }
+    /* NaNs match their row while it is free. Undoing that is cheaper than a test of each value. */
+    Bucket *row = table.rows + (-(table.size / 4) & (table.size - 1));
+    if (row->index == NOWHERE) row->count = 0;
+    return others;
+}
+
+KERNEL(tally_buckets) {
+    PyObject *words_object, *weights_object, *table_object, *rest_object;
+    int reading, bits;
+    ARRAY(words); ARRAY(weights); ARRAY(rows); ARRAY(rest);
+    if (!PyArg_ParseTuple(args, "OiiOOO", &words_object, &reading, &bits, &weights_object, &table_object, &rest_object) ||
+        !borrow(words_object, &words, "words", I64, 1) ||
+        (weights_object != Py_None && !borrow(weights_object, &weights, "weights", I64, 1)) ||
+        !borrow(table_object, &rows, "table", I64 | WRITABLE, 2) || !borrow(rest_object, &rest, "rest", I64 | WRITABLE, 2))
+        return NULL;
+    Size n = words.shape[0], others;
+    Table table = {rows.buf, rest.buf, rows.shape[0], reading, bits};
+    REQUIRE(rest.len == 2 * words.len && (!weights.obj || weights.len == words.len), "all arrays must have one length");
+    REQUIRE(rows.shape[1] == 2 && __builtin_popcountll(table.size) == 1, "table must have 2 columns and 2^k rows");
+    REQUIRE(bits >= 0 && bits <= MOST_BITS, "bits must be from 0 to 40");
+    if (weights.obj) WITHOUT_GIL(n, others = count_buckets(words.buf, weights.buf, n, table));
+    else WITHOUT_GIL(n, others = count_buckets(words.buf, NULL, n, table));
+    return PyLong_FromSsize_t(others);
+}
+
+MODULE(_tallies, EXPORT(tally_ids), EXPORT(logarithmic_indexes), EXPORT(tally_buckets))

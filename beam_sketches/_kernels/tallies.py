@@ -9,6 +9,8 @@ INFINITE = 2**63 - 1
 NOWHERE = -(2**63)
 # Magnitudes lie between 2^-OCTAVES and 2^OCTAVES. It is part of the stored format.
 OCTAVES = 2**15
+# How to read words: as the indexes of buckets, or as floats or integers that go in logarithmic buckets.
+INDEXES, FLOATS, INTEGERS = range(3)
 
 
 @kernel
@@ -22,14 +24,42 @@ def tally_ids(ids: Words, weights: np.ndarray, firsts: np.ndarray, sums: np.ndar
 
 
 @kernel
+@np.errstate(invalid="ignore")
+def logarithmic_indexes(floats: np.ndarray, bits: int, out: np.ndarray) -> None:
+    """The bucket of each float64, given as an int64 of its bits, where an octave has 2^`bits` buckets."""
+    values = floats.view(np.float64)
+    fractions, exponents = np.frexp(values)
+    places = np.floor(np.ldexp(fractions, bits + 1)).astype(np.int64)
+    starts = exponents.astype(np.int64) + (OCTAVES - 2) << bits
+    out[:] = np.where(values < 0, places + 1 - starts, places + starts)
+    for special, index in [(0, 0), (np.inf, INFINITE), (-np.inf, -INFINITE)]:
+        out[values == special] = index
+    out[np.isnan(values)] = NOWHERE
+
+
+@kernel
 def tally_buckets(
-    indexes: np.ndarray, weights: np.ndarray | None, table: np.ndarray, rest: np.ndarray
+    words: np.ndarray,
+    reading: int,
+    bits: int,
+    weights: np.ndarray | None,
+    table: np.ndarray,
+    rest: np.ndarray,
 ) -> int:
     """Adds to a table of (index, count), in which the first index that comes to a row keeps it.
 
     Free rows have the index NOWHERE, which is not counted. What finds its row taken goes to `rest`, as
     (index, weight). Returns how many did.
     """
+    if reading == INTEGERS:  # rounded down where a float would round them, which keeps them in their buckets
+        words = (
+            np.where((words >= 2**53) | (words < -(2**53)), words & -2048, words)
+            .astype(np.float64)
+            .view(np.int64)
+        )
+    indexes = words.copy()
+    if reading != INDEXES:
+        logarithmic_indexes(words, bits, indexes)
     records = np.stack([indexes, np.ones_like(indexes) if weights is None else weights], axis=1)
     records = records[indexes != NOWHERE]
     indexes = records[:, 0]
@@ -42,17 +72,3 @@ def tally_buckets(
     others = records[~at_home]
     rest[: len(others)] = others
     return len(others)
-
-
-@kernel
-@np.errstate(invalid="ignore")
-def logarithmic_indexes(floats: Words, bits: int, out: np.ndarray) -> None:
-    """The bucket of each float64, given as a word, where an octave has 2^`bits` buckets."""
-    values = floats.view(np.float64)
-    fractions, exponents = np.frexp(values)
-    places = np.floor(np.ldexp(fractions, bits + 1)).astype(np.int64)
-    starts = exponents.astype(np.int64) + (OCTAVES - 2) << bits
-    out[:] = np.where(values < 0, places + 1 - starts, places + starts)
-    for special, index in [(0, 0), (np.inf, INFINITE), (-np.inf, -INFINITE)]:
-        out[values == special] = index
-    out[np.isnan(values)] = NOWHERE

@@ -17,7 +17,7 @@ from ..errors import SketchOverflowError
 from ..results import Estimate
 from ._buckets import Bin, Distribution, Scale, scale_for
 from ._core import Cursor, Subtractable, negated, require
-from ._tallies import bucket_records, pack_column, unpack_column
+from ._tallies import pack_column, unpack_column
 
 _DEFAULT_ERROR = 0.01
 _LEAST_ERROR = 1e-9
@@ -115,10 +115,7 @@ class QuantileSketch(Subtractable, kind=14):
         elif mass_of(counts) >= 4 * COUNT_LIMIT:
             raise _too_heavy()
         part = self._blank()
-        blocks = (
-            (scale.indexes(digits, unit), weights) for digits, unit, weights in amounts_of(batch, counts)
-        )
-        for records in bucket_records(blocks, len(batch)):
+        for records in scale.records(amounts_of(batch, counts), len(batch)):
             part._take(records.tobytes(), mass_of(records[:, 1]))
         self._fold(part, False)
 

@@ -28,7 +28,7 @@ def test_counts_of_buckets_agree(rows, weights):
     results = []
     for tally in (tallies.tally_buckets, TWINS["tally_buckets"]):
         table, rest = np.tile([tallies.NOWHERE, 0], (rows, 1)), np.zeros((len(indexes), 2), np.int64)
-        others = [tally(part, weights, table, rest) for part in (indexes, indexes // 3)]
+        others = [tally(part, tallies.INDEXES, 0, weights, table, rest) for part in (indexes, indexes // 3)]
         results.append((others, table.tolist(), rest.tolist()))
     assert results[0] == results[1]
 
@@ -38,11 +38,24 @@ def test_indexes_agree(bits):
     edges = np.array([0, 5e-324, 2.0**-1022, 1, 1.5, 2**53, np.finfo(float).max, np.inf, np.nan])
     words = np.concatenate([WORDS, WORDS >> WORDS % 64, edges.view(np.uint64)])
     words = np.concatenate([words, words + 1, words - 1])
-    words = np.concatenate([words, words ^ 1 << 63])
+    words = np.concatenate([words, words ^ 1 << 63]).view(np.int64)
     ours, twins = np.zeros((2, len(words)), np.int64)
     tallies.logarithmic_indexes(words, bits, ours)
     TWINS["logarithmic_indexes"](words, bits, twins)
     assert np.array_equal(ours, twins)
+
+
+@pytest.mark.parametrize("reading", [tallies.FLOATS, tallies.INTEGERS])
+def test_values_are_put_in_the_same_buckets(reading):
+    powers = np.array(
+        [sign * 2**bits + near for sign in (1, -1) for bits in range(63) for near in (-1, 0, 1)]
+    )
+    words = np.concatenate([np.arange(-300, 300), powers, WORDS.view(np.int64) >> np.arange(len(WORDS)) % 64])
+    results = []
+    for tally in (tallies.tally_buckets, TWINS["tally_buckets"]):
+        table, rest = np.tile([tallies.NOWHERE, 0], (64, 1)), np.zeros((len(words), 2), np.int64)
+        results.append((tally(words, reading, 29, None, table, rest), table.tolist(), rest.tolist()))
+    assert results[0] == results[1]
 
 
 def test_arrays_that_do_not_fit_are_refused():
@@ -51,9 +64,11 @@ def test_arrays_that_do_not_fit_are_refused():
         with pytest.raises(ValueError, match="one length"):
             tallies.tally_ids(WORDS, *arguments)
     with pytest.raises(ValueError, match="one length"):
-        tallies.logarithmic_indexes(WORDS, 6, short)
+        tallies.logarithmic_indexes(whole, 6, short)
     for rows, room, message in [(4, 3, "one length"), (3, len(WORDS), "rows"), (0, len(WORDS), "rows")]:
         with pytest.raises(ValueError, match=message):
-            tallies.tally_buckets(whole, None, np.zeros((rows, 2), np.int64), np.zeros((room, 2), np.int64))
+            tallies.tally_buckets(
+                whole, 0, 0, None, np.zeros((rows, 2), np.int64), np.zeros((room, 2), np.int64)
+            )
     with pytest.raises(ValueError, match="bits"):
-        tallies.logarithmic_indexes(WORDS, 53, whole)
+        tallies.logarithmic_indexes(whole, 53, whole)

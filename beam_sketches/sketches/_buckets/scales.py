@@ -6,16 +6,27 @@ A bucket holds its lower edge and not its upper. One whose edges are equal holds
 import math
 import sys
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
 
-from ..._kernels.tallies import INFINITE, NOWHERE, OCTAVES, logarithmic_indexes
-from ..._keys import Amount
+from ..._kernels.tallies import (
+    FLOATS,
+    INDEXES,
+    INFINITE,
+    INTEGERS,
+    NOWHERE,
+    OCTAVES,
+    logarithmic_indexes,
+    tally_buckets,
+)
+from ..._keys import Amount, Amounts
 
 # A float that was worked out in a few steps is within this share of the truth.
 _DOUBT = 2.0**-49
+_MOST_ROWS = 2**14
 _HALF = Fraction(1, 2)
 
 
@@ -41,6 +52,20 @@ class Scale(ABC):
             distinct, position = np.unique(digits[rows], return_inverse=True)
             indexes[rows] = self._exactly(distinct, unit)[position]
         return indexes
+
+    def records(self, blocks: Iterable[Amounts], size: int) -> Iterator[np.ndarray]:
+        """Rows of (index, count) that add up to the blocks, which hold about `size` amounts."""
+        table = np.zeros((min(1 << (size // 8).bit_length(), _MOST_ROWS), 2), np.int64)
+        table[:, 0] = NOWHERE
+        for digits, unit, weights in blocks:
+            rest = np.empty((len(digits), 2), np.int64)
+            counts = None if weights is None else np.require(weights, requirements=["C", "A"])
+            if others := tally_buckets(*self._for_kernel(digits, unit), counts, table, rest):
+                yield rest[:others]
+        yield table[np.flatnonzero(table[:, 1] != 0)]
+
+    def _for_kernel(self, digits: np.ndarray, unit: Fraction) -> tuple[np.ndarray, int, int]:
+        return self.indexes(digits, unit), INDEXES, 0
 
     def _exactly(self, digits: np.ndarray, unit: Fraction) -> np.ndarray:
         if unit == 1:
@@ -113,17 +138,16 @@ class LogarithmicScale(Scale):
         near = ((1 << self._bits) + part) * width
         return (near, near + width) if index > 0 else (-near - width, -near)
 
-    def _quickly(self, digits: np.ndarray, unit: Fraction) -> tuple[np.ndarray, np.ndarray | None]:
-        floats = digits.astype(np.float64, copy=False)
-        if unit == 1 and (floats is digits or _largest(digits) <= 2**53):
-            return self._of_floats(floats), None
-        low, high = (self._of_floats(floats * (float(unit) * (1 + doubt))) for doubt in (-_DOUBT, _DOUBT))
-        return low, low != high
+    def _for_kernel(self, digits: np.ndarray, unit: Fraction) -> tuple[np.ndarray, int, int]:
+        if unit != 1 or digits.dtype == object:
+            return super()._for_kernel(digits, unit)
+        return digits.view(np.int64), INTEGERS if digits.dtype == np.int64 else FLOATS, self._bits
 
-    def _of_floats(self, floats: np.ndarray) -> np.ndarray:
-        indexes = np.empty(len(floats), np.int64)
-        logarithmic_indexes(np.ascontiguousarray(floats).view(np.uint64), self._bits, indexes)
-        return indexes
+    def _quickly(self, digits: np.ndarray, unit: Fraction) -> tuple[np.ndarray, np.ndarray | None]:
+        floats, (near, far) = digits.astype(np.float64), np.empty((2, len(digits)), np.int64)
+        for indexes, doubt in [(near, -_DOUBT), (far, _DOUBT)]:
+            logarithmic_indexes((floats * (float(unit) * (1 + doubt))).view(np.int64), self._bits, indexes)
+        return near, near != far
 
 
 class EvenScale(Scale):

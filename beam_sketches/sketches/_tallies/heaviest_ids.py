@@ -1,14 +1,12 @@
-"""Counts a batch: all of its buckets, or its most frequent ids."""
+"""Finds the most frequent ids of a batch."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels.dispatch import Words
-from ..._kernels.tallies import NOWHERE, tally_buckets, tally_ids
-
-_MOST_ROWS = 2**16
+from ..._kernels.tallies import tally_ids
 
 
 class Heaviest(NamedTuple):
@@ -21,18 +19,6 @@ class Heaviest(NamedTuple):
     surpluses: np.ndarray
     counts: np.ndarray
     floor: int
-
-
-def bucket_records(blocks: Iterable[tuple[np.ndarray, np.ndarray | None]], size: int) -> Iterator[np.ndarray]:
-    """Rows of (index, count) that add up to blocks of indexes and their weights, `size` of them in all."""
-    table = np.zeros((min(1 << (size // 8).bit_length(), _MOST_ROWS), 2), np.int64)
-    table[:, 0] = NOWHERE
-    for indexes, weights in blocks:
-        rest = np.empty((len(indexes), 2), np.int64)
-        aligned = None if weights is None else np.require(weights, requirements=["C", "A"])
-        if others := tally_buckets(indexes, aligned, table, rest):
-            yield rest[:others]
-    yield table[np.flatnonzero(table[:, 1])]
 
 
 def heaviest(blocks: Iterable[tuple[slice, Words]], weights: np.ndarray | None, capacity: int) -> Heaviest:
