@@ -63,15 +63,16 @@ ONE_TOO_MANY = {
 }
 
 
-def run(seeds: int = SEEDS) -> Iterator[Any]:
+def run(more: float = 1) -> Iterator[Any]:
+    seeds = round(more * SEEDS)
     yield (
         "Keys are sequential integers. Recovery is from the counters, as after a large input, and succeeds if it "
         "lists every key within the capacity, or says that there are too many. `FindDuplicates` gets "
         f"{IDS + 1:,} items over {IDS:,} ids with `capacity=100`, and succeeds if it finds a duplicate. "
         "`FindOddItems` has `capacity=1000`, and succeeds if it lists all odd items, or beyond that some."
     )
-    for capacity, more in {1: 5, 2: 5, 3: 5, 10: 5, 100: 2, 1000: 1, 10_000: 0.2}.items():
-        trials = [_recovery(capacity, capacity, seed) for seed in range(int(more * seeds))]
+    for capacity, times in {1: 5, 2: 5, 3: 5, 10: 5, 100: 2, 1000: 1, 10_000: 0.2}.items():
+        trials = [_recovery(capacity, capacity, seed) for seed in range(int(times * seeds))]
         yield Success.of(f"`RecoverySketch({capacity})`", "full", trials)
     for keys in (101, 150, 1000):
         yield Success.of(

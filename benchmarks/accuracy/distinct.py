@@ -1,12 +1,12 @@
-"""DistinctSketch, NetDistinctSketch, CountSketch and the two small sketches, over many seeds."""
+"""DistinctSketch, NetDistinctSketch, CountSketch and the two small sketches."""
 
 import warnings
 from collections.abc import Iterator
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
-from beam_sketches import Estimate
 from beam_sketches.sketches import (
     ApproximateCounter,
     CountSketch,
@@ -14,80 +14,114 @@ from beam_sketches.sketches import (
     NetDistinctSketch,
     RandomDistinctSketch,
 )
+from beam_sketches.sketches._core import access
 
-from ..harness import Accuracy, figure, saved
+from ._sweep import KEYS, PRIME, Cell, Query, Sweep, grid, swept
 
 TITLE = "Distinct counts and F_2"
-SEEDS = 1000
-QUERIES = {DistinctSketch: "estimate", NetDistinctSketch: "estimate", CountSketch: "second_moment"}
+ERRORS = (0.02, 0.1, 0.25)
+_estimate = methodcaller("estimate")
 
 
-def run() -> Iterator[Any]:
-    yield "Keys are sequential integers, with equal counts unless a skew is named."
-    for kind in QUERIES:
-        for keys in (300, 3000, 100_000, 1_000_000):
-            yield _trial(kind, np.ones(keys, np.int64), f"{keys:,} keys")[0]
-    ranks = np.arange(1, 100_001)
-    yield _trial(NetDistinctSketch, ranks % 7 - 3, "100,000 keys, counts -3 to 3")[0]
-    for skew in (0.6, 1.0, 1.5):
-        yield _trial(
-            CountSketch, np.ceil(10**6 / ranks**skew).astype(np.int64), f"100,000 keys, Zipf {skew}"
-        )[0]
-    yield _trial(CountSketch, np.where(ranks < 100, 10**6, 1), "99 equal heavy keys (hard case)")[0]
-    yield from _small_sketches()
+def run(more: float = 1) -> Iterator[Any]:
     yield (
-        "`CountSketch` is sized for its hard case, where one collision of heavy keys is an error of 2%. Its "
-        "bounds follow the data. `ApproximateCounter` is sized for the worst order "
-        "of additions. The plots are for 100,000 keys."
+        "An inner product is with the same counts in reverse order, and a count is the first key's. "
+        "`RandomDistinctSketch` gets 300 uniform draws a key. `ApproximateCounter` gets its total in 200 additions, "
+        "each of which is rounded."
     )
-    yield _plots()
+    plotted = ["`DistinctSketch`", "`NetDistinctSketch`", "`CountSketch.second_moment`"]
+    yield from swept(SWEEPS, more, "distinct", plotted)
 
 
-def _trial(kind: Any, counts: np.ndarray, data: str, error: float = 0.02) -> tuple[Accuracy, int]:
-    keys, weights, estimates = np.arange(len(counts)), None if (counts == 1).all() else counts, []
-    for seed in range(SEEDS):
-        sketch = kind(error, seed=seed)
-        sketch.update(keys, weights)
-        estimates.append(getattr(sketch, QUERIES[kind])())
-    truth = int(counts @ counts) if kind is CountSketch else np.count_nonzero(counts)
-    return Accuracy.of(f"`{kind.__name__}`", data, estimates, truth, error), len(sketch.to_bytes())
+def _keys(cell: Cell) -> int:
+    return cell.keys
 
 
-def _small_sketches() -> Iterator[Accuracy]:
-    ratios = []
-    for seed in range(SEEDS):
-        counts = np.random.default_rng(seed).poisson(300, 20_000)
-        sketch = RandomDistinctSketch(seed=seed)
-        sketch.update(np.arange(len(counts)), counts)
-        with warnings.catch_warnings(action="ignore"):
-            ratios.append(Estimate(*np.divide(sketch.estimate()[:3], np.count_nonzero(counts)), 0.95, False))
-    yield Accuracy.of("`RandomDistinctSketch`", "20,000 keys, 300 draws each", ratios, 1, 0.02)
-    for additions, weight, remark in [(1000, 50, ""), (4000, 1, " (hard case)")]:
-        totals = [_counted(additions, weight) for _ in range(SEEDS)]
-        data = f"{additions:,} additions of {weight}{remark}"
-        yield Accuracy.of("`ApproximateCounter`", data, totals, additions * weight, 0.1)
+def _net_distinct(cell: Cell, seed: int) -> NetDistinctSketch:
+    sketch = cell.fed(access.as_counters(NetDistinctSketch(cell.error, seed=seed)))
+    if cell.case:
+        sketch.update(np.arange(0, cell.keys, 50))
+    return sketch
 
 
-def _counted(additions: int, weight: int) -> Estimate:
-    counter = ApproximateCounter(0.1)
-    for _ in range(additions):
-        counter.add(None, weight)
+def _count_sketches(cell: Cell, seed: int) -> tuple[CountSketch, CountSketch]:
+    ours, theirs = (access.as_counters(CountSketch(cell.error, seed=seed)) for _ in range(2))
+    theirs.update(np.arange(cell.keys), cell.counts[::-1])
+    return cell.fed(ours), theirs
+
+
+def _product(a: np.ndarray, b: np.ndarray, scale: int) -> int:
+    return int((a // scale) @ (b // scale)) * scale**2
+
+
+def _drawn(cell: Cell, seed: int) -> RandomDistinctSketch:
+    sketch = RandomDistinctSketch(cell.error, seed=seed)
+    sketch.update(np.arange(cell.keys), np.random.default_rng(seed).poisson(300, cell.keys))
+    return sketch
+
+
+def _quietly(sketch: RandomDistinctSketch) -> Any:
+    with warnings.catch_warnings(action="ignore"):
+        return sketch.estimate()
+
+
+def _counted(cell: Cell, seed: int) -> ApproximateCounter:
+    counter = ApproximateCounter(cell.error)
+    for weight in np.diff(np.arange(201) * cell.keys // 200).tolist():
+        counter.add(None, weight * cell.scale)
         counter.estimate()  # or the additions would be summed exactly, and rounded once
-    return counter.estimate()
+    return counter
 
 
-def _plots() -> str:
-    plot, (observed, coverage, size) = figure(3)
-    errors, counts = [0.01, 0.02, 0.05, 0.1, 0.2], np.ones(100_000, np.int64)
-    observed.loglog(errors, errors, "k:", label="promise")
-    coverage.axhline(0.95, color="k", linestyle=":")
-    for kind in QUERIES:
-        rows, sizes = zip(*[_trial(kind, counts, "", error) for error in errors], strict=True)
-        observed.loglog(errors, [row.observed for row in rows], "o-", label=kind.__name__)
-        coverage.semilogx(errors, [row.coverage for row in rows], "o-")
-        size.loglog(errors, sizes, "o-")
-    observed.set(xlabel="error asked for", ylabel="95th percentile of the error")
-    coverage.set(xlabel="error asked for", ylabel="share of bounds that hold the truth", ylim=(0.9, 1))
-    size.set(xlabel="error asked for", ylabel="stored bytes")
-    observed.legend()
-    return saved(plot, "distinct", "Observed error, coverage and size against the error asked for")
+_PLAIN = {"skews": ["flat"], "signed": [False], "scales": [1]}
+SWEEPS = [
+    # Neither of these two sees weights, and the second only how many keys its primes hide.
+    Sweep(
+        lambda cell, seed: cell.fed(DistinctSketch(cell.error, seed=seed)),
+        [Query("`DistinctSketch`", _estimate, _keys)],
+        grid(ERRORS, **_PLAIN),
+        effort=100_000_000,
+        most_seeds=400,
+    ),
+    Sweep(
+        _net_distinct,
+        [Query("`NetDistinctSketch`", _estimate, _keys)],
+        grid(ERRORS, skews=["flat", "Zipf 1"])
+        + grid(ERRORS, skews=["flat"], signed=[False], scales=[PRIME], cases=["1 added to one key in 50"]),
+        effort=2_000_000,
+        most_seeds=60,
+    ),
+    Sweep(
+        _count_sketches,
+        [
+            Query(
+                "`CountSketch.second_moment`",
+                lambda pair: pair[0].second_moment(),
+                lambda cell: _product(cell.counts, cell.counts, cell.scale),
+            ),
+            Query(
+                "`CountSketch.inner_product`",
+                lambda pair: pair[0].inner_product(pair[1]),
+                lambda cell: _product(cell.counts, cell.counts[::-1], cell.scale),
+            ),
+            Query("`CountSketch.count`", lambda pair: pair[0].count(0), lambda cell: int(cell.counts[0])),
+        ],
+        grid(ERRORS),
+        effort=300_000,
+        most_seeds=15,
+    ),
+    Sweep(
+        _drawn,
+        [Query("`RandomDistinctSketch`", _quietly, _keys)],
+        grid((0.005, 0.02, 0.1), **_PLAIN),
+        effort=3_000_000,
+        most_seeds=200,
+    ),
+    Sweep(
+        _counted,
+        [Query("`ApproximateCounter`", _estimate, lambda cell: cell.keys * cell.scale)],
+        grid(ERRORS, skews=["flat"], signed=[False]),
+        effort=KEYS[-1] * 30,
+        most_seeds=30,
+    ),
+]

@@ -23,7 +23,7 @@ LENGTH = 40_000
 ERROR = 0.1
 
 
-def run() -> Iterator[Any]:
+def run(more: float = 1) -> Iterator[Any]:
     yield (
         f"Sequences have {LENGTH:,} symbols, and p is the period asked about. Misra-Gries uses no seed, so each of "
         'its trials is a new sequence. `"pairs"` promises a value from the truth over 2 + error up to the truth, '
