@@ -1,20 +1,7 @@
 /* Scatters records into counters. Twins and contracts: counters.py. */
-#include "common.h"
+#include "scatter.h"
 
 #define CELL_ROWS 5
-#define MAX_WIDTH 0xFFFFFFFFLL
-
-typedef struct {
-    const u64 *words;
-    Size n, width;
-} Records;
-
-static int borrow_records(PyObject *object, Py_buffer *view, Records *records) {
-    if (!borrow(object, view, "records", U64, 2)) return 0;
-    if (view->shape[1] < 2) return PyErr_SetString(PyExc_ValueError, "a record needs an id and a count"), 0;
-    *records = (Records){view->buf, view->shape[0], view->shape[1]};
-    return 1;
-}
 
 /* Copies a block's ids and counts to where vectors can read them, and returns how many there are. */
 INLINE Size unpack(Records records, Size start, u64 *ids, u64 *counts) {
@@ -128,10 +115,6 @@ KERNEL(scatter_residues) {
 }
 
 typedef u64 Pair __attribute__((vector_size(16), aligned(8), may_alias));
-
-INLINE u64 times(u64 value, u64 count) {
-    return count == 1 ? value : field_product(value, field_of((i64)count % (i64)PRIME));
-}
 
 VECTORISED(cell_loop, (void *tallies, int wide, u64 *sums, u64 width, Records records),
            (tallies, wide, sums, width, records)) {

@@ -1,5 +1,7 @@
 """Scatters records into counters. Integer counters are int32 or int64; the caller sees to it that they fit."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -48,11 +50,18 @@ def scatter_cells(tallies: NDArray[np.signedinteger], sums: Words, records: Word
 
     Row r draws from stream r.
     """
-    counts = records[:, 1].view(np.int64)
-    lanes = [*id_lanes(records[:, 0], len(tallies)), *records[:, 2:].T]
+    rows, width = tallies.shape
+    homes = [bucket_of(draw(records[:, 0], row), width) for row in range(rows)]
+    add_to_cells(tallies, sums, records, homes, [*id_lanes(records[:, 0], rows), *records[:, 2:].T])
+
+
+def add_to_cells(
+    tallies: NDArray[np.signedinteger], sums: Words, records: Words, homes: Iterable[np.ndarray], lanes: Iterable[Words]
+) -> None:
+    """`homes` gives, row by row, each record's cell."""
+    counts, width = records[:, 1].view(np.int64), tallies.shape[1]
     terms = [product(lane, from_signed(counts)) for lane in lanes]
-    for row, width in enumerate(map(len, tallies)):
-        cells = bucket_of(draw(records[:, 0], row), width)
+    for row, cells in enumerate(homes):
         np.add.at(tallies[row], cells, counts.astype(tallies.dtype))
         for lane, term in enumerate(terms):
             # Summed in halves, which cannot overflow.

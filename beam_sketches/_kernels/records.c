@@ -56,6 +56,24 @@ static Size net(const u8 *log, Size n, Size width, u32 *slots, int bits, Entry *
     return kept;
 }
 
+VECTORISED(fill_loop, (const u64 *ids, const u64 *counts, u64 *out, Size n, Size width), (ids, counts, out, n, width)) {
+    if (width == 2 && !counts) for (Size i = 0; i < n; i++) out[2 * i] = ids[i], out[2 * i + 1] = 1;
+    else for (Size i = 0; i < n; i++) out[width * i] = ids[i], out[width * i + 1] = counts ? counts[i] : 1;
+}
+
+KERNEL(fill_records) {
+    PyObject *ids_object, *counts_object, *records_object;
+    ARRAY(ids); ARRAY(counts); ARRAY(records);
+    if (!PyArg_ParseTuple(args, "OOO", &ids_object, &counts_object, &records_object) ||
+        !borrow(ids_object, &ids, "ids", U64, 1) || !borrow(records_object, &records, "records", U64 | WRITABLE, 2) ||
+        (counts_object != Py_None && !borrow(counts_object, &counts, "counts", I64, 1)))
+        return NULL;
+    Size n = ids.shape[0], width = records.shape[1];
+    REQUIRE(width >= 2 && records.shape[0] == n && (!counts.obj || counts.len == ids.len), "each id needs a record and a count");
+    WITHOUT_GIL(n, fill_loop(ids.buf, counts.buf, records.buf, n, width));
+    Py_RETURN_NONE;
+}
+
 static int is_netted(const u8 *log, Size n, Size width) {
     for (u64 row = 0, last = 0, id, count = 1; row < (u64)n; row++, last = id) {
         memcpy(&id, log + row * width * 8, 8);
@@ -107,4 +125,4 @@ KERNEL(record_mass) {
     return PyLong_FromUnsignedLongLong(MIN(mass, 1ULL << 63));
 }
 
-MODULE(_records, EXPORT(net_records), EXPORT(record_mass))
+MODULE(_records, EXPORT(fill_records), EXPORT(net_records), EXPORT(record_mass))

@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from .dispatch import kernel
+from .dispatch import Words, kernel
+
+
+@kernel
+def fill_records(ids: Words, counts: np.ndarray | None, records: Words) -> None:
+    """Writes the first two words of each record. Without `counts`, which are int64, each is 1."""
+    records[:, 0] = ids
+    records[:, 1] = 1 if counts is None else counts.view(np.uint64)
 
 
 @kernel

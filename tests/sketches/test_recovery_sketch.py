@@ -7,7 +7,7 @@ import pytest
 
 from beam_sketches.sketches import KeyId, RecoverySketch, from_bytes
 from beam_sketches.sketches._core import access
-from beam_sketches.sketches._recovery import linear
+from beam_sketches.sketches._recovery import peeling_table
 from tests.support.statistics import assert_rare
 
 
@@ -39,7 +39,7 @@ def test_a_full_table_is_recovered_999_times_in_1000(capacity):
 
 
 def test_too_few_cells_would_be_noticed(monkeypatch):
-    monkeypatch.setattr(linear, "cells_per_row", lambda capacity: 15)
+    monkeypatch.setattr(peeling_table, "cells_per_row", lambda capacity: 15)
     monkeypatch.setattr("beam_sketches.sketches._core.base._PLANS", {})
     with pytest.raises(AssertionError, match="failed"):
         assert_rare(failures(53, range(100)), 100, 0.001)

@@ -3,13 +3,14 @@
 These are functions because a method of `Sketch` would be public, and so kept for good.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TypeVar, overload
 
 import numpy as np
 
 from ..._kernels.dispatch import Words
 from .base import Sketch
+from .linear_state import LinearState
 from .plan import Plan, RecordPlan
 from .record_sketch import RecordSketch
 
@@ -49,8 +50,13 @@ def is_exact(sketch: RecordSketch) -> bool:
     return sketch._is_exact()
 
 
-def total(sketch: RecordSketch) -> int:
-    """The sum of a linear sketch's weights, exactly."""
+def counts(sketch: LinearState) -> Sequence[int] | None:
+    """The net counts that are not zero, if the sketch is exact."""
+    return sketch._counts()
+
+
+def total(sketch: LinearState) -> int:
+    """The sum of the weights, exactly."""
     return sketch._total()
 
 

@@ -4,6 +4,7 @@ Netted records are packed, and stay a table until that is as large as the counte
 the working form stay compressed, beside a table of what came since, until that has grown or a query needs them.
 """
 
+from collections.abc import Sequence
 from typing import Self
 
 from ..._kernels.records import record_mass
@@ -110,6 +111,16 @@ class LinearState(RecordSketch, Subtractable):
     def _table_bytes(self) -> bytearray | None:
         self._settle()
         return self._own_records() if self._blocks is None else self._recovered()
+
+    def _counts(self) -> Sequence[int] | None:
+        """The net counts that are not zero, if the sketch is exact."""
+        table = self._table_bytes()
+        return None if table is None else memoryview(bytes(table)).cast("q")[1 :: self._plan.width]
+
+    def _total(self) -> int:
+        """The sum of all weights, exactly. Block 0 is the recovery table's tallies."""
+        counts = self._counts()
+        return sum(self._read(self._counters(), 0)[0].tolist() if counts is None else counts)
 
     def _recovered(self) -> bytearray | None:
         return self._remember("table", lambda: self._recover(self._spill()))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._kernels.dispatch import Words
 from ..._kernels.objects import COUPON, ID, KIND, record_of
+from ..._kernels.records import fill_records
 from ..._keys import Batch, Key, blocks, hasher_for, label_of, label_words, labels_of
 from .blocks import Block
 
@@ -86,8 +87,8 @@ class RecordPlan(Plan):
                 yield ids[:, None]
                 continue
             records = np.empty((len(ids), self.width), np.uint64)
-            records[:, 0] = ids
-            records[:, 1] = 1 if weights is None else weights[rows].view(np.uint64)
+            counts = None if weights is None else np.require(weights[rows], np.int64, "CA")
+            fill_records(np.ascontiguousarray(ids), counts, records)
             if self.key_bytes is not None:
                 records[:, 2:] = labels_of(keys, ids, self.key_bytes)
             elif self.width == 3:

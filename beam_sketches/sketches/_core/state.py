@@ -199,10 +199,6 @@ class State(Sketch):
     def _is_exact(self) -> bool:
         return self._table_bytes() is not None
 
-    def _total(self) -> int:
-        """The sum of all weights, exactly."""
-        raise NotImplementedError
-
     def _counters(self) -> Counters:
         """The whole state as counters, not to be changed. A block that is left out is all zeros."""
         return (self.copy() if self._blocks is None else self)._spill()

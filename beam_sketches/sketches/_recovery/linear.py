@@ -10,7 +10,7 @@ from ..._kernels.dispatch import Words
 from ..._keys import MAX_KEY_BYTES, keys_behind
 from ...results import KeyCount
 from .._core import Block, Counters, LinearState
-from .peeling_table import Cells, CountingCells, ParityCells, cells_per_row
+from .peeling_table import Cells, CountingCells, ParityCells
 
 # The recovery table is blocks 0 and 1 and draws from streams 0 to 7. A subclass numbers its own from here.
 FIRST_BLOCK = 2
@@ -28,7 +28,7 @@ class LinearSketch(LinearState):
         return isinstance(self._cells, ParityCells)
 
     def _layout(self) -> Mapping[int, Block]:
-        return dict(enumerate(self._cells.blocks(cells_per_row(self._exact_limit()), self._plan.width)))
+        return dict(enumerate(self._cells.blocks(self._cells.width(self._exact_limit()), self._plan.width)))
 
     def _scatter(self, records: Words) -> None:
         self._add_to_table(0, records)
@@ -40,14 +40,6 @@ class LinearSketch(LinearState):
         table = [self._read(counters, first_block + part) for part in range(self._cells.parts)]
         found = self._cells.peeled(table, self._exact_limit())
         return None if found is None else self._net(found)
-
-    def _total(self) -> int:
-        """The sum of all weights, exactly."""
-        self._settle()
-        if self._blocks is None:
-            return sum(memoryview(bytes(self._own_records())).cast("q")[1 :: self._plan.width])
-        tallies = self._read(self._blocks, 0)
-        return sum(tallies[0].tolist())
 
     def _named(self, records: Words) -> list[KeyCount]:
         """Each record's key and count. A key that the state cannot spell is a KeyId."""
