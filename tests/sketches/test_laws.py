@@ -52,7 +52,7 @@ def streams(draw, signed):
 
 def sketch_of(entry, stream):
     sketch = entry.make()
-    sketch.update([key for key, _ in stream], [weight for _, weight in stream])
+    sketch.update([entry.key(key) for key, _ in stream], [weight for _, weight in stream])
     return sketch
 
 
@@ -75,7 +75,7 @@ def check_route(entry, stream, random):
     shards = [sketch_of(entry, part) for part in parts[1:]]
     shards.append(entry.make())
     for key, weight in parts[0]:
-        shards[-1].add(key, weight)
+        shards[-1].add(entry.key(key), weight)
     while len(shards) > 1:
         random.shuffle(shards)
         shards.append(pickle.loads(pickle.dumps(shards.pop())) + from_bytes(shards.pop().to_bytes()))
@@ -147,7 +147,7 @@ def test_adding_and_asking_change_nothing(entry):
     total = a + b
     entry.ask(a), entry.ask(b), entry.ask(total), repr(a)
     assert (a.to_bytes(), b.to_bytes()) == before
-    a.add("x")
+    a.add(entry.key("x"))
     assert_same(entry, a, total)
 
 
@@ -169,7 +169,8 @@ def test_every_kind_of_batch_agrees(entry):
 @over(REPEATABLE)
 def test_a_dictionary_array_is_counted_like_its_values(entry):
     codes = pa.array([None if i % 11 == 0 else i * i % 400 for i in range(9000)], pa.int16())
-    array = pa.DictionaryArray.from_arrays(codes, [f"k{i}" for i in range(400)] + ["unused" * 50, None])
+    names = [f"k{i}" for i in range(400)] + ["unused" * 50]
+    array = pa.DictionaryArray.from_arrays(codes, [*map(entry.key, names), None])
     encoded, plain = entry.make(), entry.make()
     encoded.update(pa.chunked_array([array[5:], array[:5]]))
     plain.update(array.to_pylist())
@@ -185,13 +186,17 @@ def test_small_is_cheap(entry):
 
 @over(CATALOGUE)
 def test_mismatches_are_refused_by_name(entry):
-    with pytest.raises(IncompatibleSketchError, match="seed: 1 and 2"):
-        entry.make(seed=1) + entry.make(seed=2)
     other = CountSketch() if isinstance(entry.make(), DistinctSketch) else DistinctSketch()
     with pytest.raises(IncompatibleSketchError, match="kind"):
         entry.make() + other
     with pytest.raises(IncompatibleSketchError, match="kind"):
         type(other).from_bytes(entry.make().to_bytes())
+
+
+@over([entry for entry in CATALOGUE if hasattr(entry.make(), "seed")])
+def test_a_seed_is_kept_and_must_match(entry):
+    with pytest.raises(IncompatibleSketchError, match="seed: 1 and 2"):
+        entry.make(seed=1) + entry.make(seed=2)
     assert entry.make(seed=1) != entry.make(seed=2)
     assert from_bytes(entry.make(seed=77).to_bytes()).seed == 77
 
@@ -226,19 +231,19 @@ def test_bad_input_leaves_the_sketch_as_it_was(entry, size):
 @pytest.mark.parametrize("size", [0, 6000])
 def test_a_total_too_large_is_refused_and_one_that_cancels_is_not(entry, size):
     sketch = sketch_of(entry, [(key, 1) for key in range(size)])
-    before = sketch.copy()
+    before, big = sketch.copy(), entry.key("big")
     for _ in range(4):
-        sketch.add("big", 2**59 + 2**58)
+        sketch.add(big, 2**59 + 2**58)
         full = sketch.to_bytes()
         for change in [
-            lambda s: s.add("big", 2**59),
+            lambda s: s.add(big, 2**59),
             lambda s: s + s,
-            lambda s: s.update(["big"] * 64, [2**58] * 64),
+            lambda s: s.update([big] * 64, [2**58] * 64),
         ]:
             with pytest.raises(SketchOverflowError):
                 change(sketch)
         assert sketch.to_bytes() == full
-        sketch.add("big", -(2**59 + 2**58))
+        sketch.add(big, -(2**59 + 2**58))
     assert_same(entry, sketch, before)
 
 
