@@ -17,7 +17,7 @@ from beam_sketches import IncompatibleSketchError, SketchOverflowError
 from beam_sketches.sketches import CountSketch, DistinctSketch, from_bytes
 from beam_sketches.sketches._core import LinearState, access
 from beam_sketches.sketches._core.base import _KINDS
-from tests.support.catalogue import CATALOGUE
+from tests.support.catalogue import CATALOGUE, EVERY_KIND
 
 pytestmark = pytest.mark.filterwarnings("ignore:the keys are not drawn uniformly")
 
@@ -83,8 +83,8 @@ def check_route(entry, stream, random):
 
 
 def test_the_catalogue_holds_every_kind():
-    assert {entry.make()._kind for entry in CATALOGUE} == {
-        kind for kind, cls in _KINDS.items() if cls.__module__.startswith("beam_sketches")
+    assert {entry.make()._kind for entry in EVERY_KIND} == {
+        kind for kind, cls in _KINDS.items() if cls.__module__.startswith("beam_sketches.sketches")
     }
 
 
