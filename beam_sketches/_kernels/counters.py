@@ -56,7 +56,11 @@ def scatter_cells(tallies: NDArray[np.signedinteger], sums: Words, records: Word
 
 
 def add_to_cells(
-    tallies: NDArray[np.signedinteger], sums: Words, records: Words, homes: Iterable[np.ndarray], lanes: Iterable[Words]
+    tallies: NDArray[np.signedinteger],
+    sums: Words,
+    records: Words,
+    homes: Iterable[np.ndarray],
+    lanes: Iterable[Words],
 ) -> None:
     """`homes` gives, row by row, each record's cell."""
     counts, width = records[:, 1].view(np.int64), tallies.shape[1]

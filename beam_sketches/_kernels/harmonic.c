@@ -3,13 +3,16 @@
 
 #define BYTE_ROWS 4
 #define CELLS (BYTE_ROWS * 256)
-#define MOST_LEVELS 32
+#define MOST_LEVELS 31
 /* This many counts below LIGHT, each times 32 bits, add up within 63. */
 #define LIGHT (1 << 15)
 #define RUN (1 << 16)
 
 /* What a run of light records adds to a cell, unreduced: the halves of lane 0, lane 1, and the tally. */
 typedef u64 Pending __attribute__((vector_size(32)));
+
+typedef u32 Term __attribute__((vector_size(16)));
+typedef u32 Half __attribute__((may_alias));
 
 typedef struct {
     void *counters, *tallies;
@@ -28,43 +31,55 @@ INLINE void add_to_cell(const Target *to, u64 cell, u64 count, u64 low, u64 high
     to->sums[2 * cell + 1] = field_sum(to->sums[2 * cell + 1], high);
 }
 
-INLINE u64 cell_of(u64 id, int row) { return 256 * row + (id >> 8 * row & 255); }
-
-INLINE u64 high_lane(u64 id) { return (id ^ id >> 32) * GOLDEN >> 36 << 4 | id >> 60; }
-
-static void add_heavy(const Target *to, u64 id, u64 count) {
-    u64 low = times(id << 4 >> 4, count), high = times(high_lane(id), count);
-    for (int row = 0; row < BYTE_ROWS; row++) add_to_cell(to, cell_of(id, row), count, low, high);
+/* Until the scatter, all is done on the halves of ids, since only AVX-512 has 64-bit products and leading zeros. */
+INLINE u32 high_lane(u32 low, u32 high) {
+    u32 word = low * 0x9E3779B1u ^ high;
+    return ((word ^ word >> 15) * 0x85EBCA6Bu & ~15u) | high >> 28;
 }
 
-/* `unit` and `wide` are constants, so that the usual case has a loop of its own. */
-INLINE void add_block(const Target *to, Pending *pending, const u64 *record, Size n, int unit, int wide) {
-    const u64 last_level = 1ULL << (64 - to->levels), width = to->width;
-    void *counters = to->counters;
-    for (const u64 *end = record + 2 * n; record < end; record += 2) {
-        u64 id = record[0], count = unit ? 1 : record[1], flip = -(id & 1);
-        u64 place = __builtin_clzll(id | last_level) * width + bucket_of(id << 31, width);
-        add_to(counters, wide, place, (count ^ flip) - flip);
-        if (count + LIGHT >= 2 * LIGHT) {
-            add_heavy(to, id, count);
-            continue;
-        }
-        Pending term = {(u32)id * count, (id << 4 >> 36) * count, high_lane(id) * count, count};
-        /* pending[cell_of(id, row)], in half the instructions. */
-        for (int row = 0; row < BYTE_ROWS; row++)
-            *(Pending *)((u8 *)(pending + 256 * row) + (id << 5 >> 8 * row & 255 << 5)) += term;
-    }
+/* For a word above 1, from the exponent of a float. Without the bit below each 1, rounding cannot carry. */
+INLINE u32 leading_zeros(u32 word) {
+    union { float real; u32 bits; } half = {(float)(i32)((word & ~(word >> 1)) >> 1)};
+    return 157 - (half.bits >> 23);
+}
+
+INLINE void add_light(Pending *pending, const u64 *id, Term term, u64 count) {
+    Pending sums = (Pending){term[0], term[1], term[2], term[3]} * count;
+    for (int row = 0; row < BYTE_ROWS; row++) pending[256 * row + ((const u8 *)id)[row]] += sums;
+}
+
+static void add_heavy(const Target *to, u64 id, u64 count) {
+    u64 low = times(id << 4 >> 4, count), high = times(high_lane(id, id >> 32), count);
+    for (int row = 0; row < BYTE_ROWS; row++) add_to_cell(to, 256 * row + (id >> 8 * row & 255), count, low, high);
 }
 
 VECTORISED(harmonic_loop, (const Target *to, const u64 *records, Size n), (to, records, n)) {
+    const u32 last_level = 1u << (32 - to->levels), width = to->width;
     Pending pending[CELLS] = {{0}};
+    Term terms[BLOCK];
+    u32 places[BLOCK], signs[BLOCK];
     for (Size start = 0; start < n; start += BLOCK) {
         const u64 *block = records + 2 * start;
+        const Half *halves = (const Half *)block;
+        Half *term = (Half *)terms;
         Size length = MIN(BLOCK, n - start);
-        u64 weighted = 0;
-        for (Size i = 0; i < length; i++) weighted |= block[2 * i + 1] ^ 1;
-        if (weighted || to->wide_counters) add_block(to, pending, block, length, 0, to->wide_counters);
-        else add_block(to, pending, block, length, 1, 0);
+        u32 weighted = to->wide_counters, *narrow = to->counters;
+        for (Size i = 0; i < length; i++) {
+            u32 low = halves[4 * i], high = halves[4 * i + 1];
+            weighted |= (halves[4 * i + 2] ^ 1) | halves[4 * i + 3];
+            places[i] = leading_zeros(high | last_level) * width + ((u64)low * width >> 32), signs[i] = 1 - 2 * (low & 1);
+            term[4 * i] = low, term[4 * i + 1] = high << 4 >> 4, term[4 * i + 2] = high_lane(low, high), term[4 * i + 3] = 1;
+        }
+        for (Size i = 0; !weighted && i < length; i++) {
+            narrow[places[i]] += signs[i];
+            add_light(pending, block + 2 * i, terms[i], 1);
+        }
+        for (Size i = 0; weighted && i < length; i++) {
+            u64 count = block[2 * i + 1];
+            add_to(to->counters, to->wide_counters, places[i], (i32)signs[i] * count);
+            if (count + LIGHT < 2 * LIGHT) add_light(pending, block + 2 * i, terms[i], count);
+            else add_heavy(to, block[2 * i], count);
+        }
     }
     for (u64 cell = 0; cell < CELLS; cell++) {
         Pending sums = pending[cell];
@@ -83,7 +98,7 @@ KERNEL(scatter_harmonic) {
         !borrow(sums_object, &sums, "sums", U64 | WRITABLE, 3) || !borrow_records(records_object, &view, &records))
         return NULL;
     Size levels = counters.shape[0], width = counters.shape[1];
-    REQUIRE(counters.len && levels <= MOST_LEVELS && width <= MAX_WIDTH, "counters must have 1 to 32 levels of buckets");
+    REQUIRE(counters.len && levels <= MOST_LEVELS && levels * width <= MAX_WIDTH, "counters must have 1 to 31 levels of buckets");
     REQUIRE(tallies.len == CELLS * tallies.itemsize && sums.len == CELLS * 16, "there must be 4 rows of 256 cells");
     REQUIRE(records.width == 2, "records must have no labels");
     Target to = {counters.buf, tallies.buf, sums.buf, levels, width, counters.itemsize == 8, tallies.itemsize == 8};

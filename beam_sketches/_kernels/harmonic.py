@@ -5,11 +5,11 @@ from numpy.typing import NDArray
 
 from .counters import add_to_cells
 from .dispatch import Words, kernel
-from .mixing import GOLDEN, bucket_of, leading_zeros
+from .mixing import bucket_of, leading_zeros
 
 BYTE_ROWS = 4
-# An id's top bits give its level, and the 33 below them its bucket and sign.
-MOST_LEVELS = 32
+# An id's high half gives its level, and its low half its bucket and sign.
+MOST_LEVELS = 31
 
 
 @kernel
@@ -23,7 +23,7 @@ def scatter_harmonic(
     ids = records[:, 0]
     levels = np.minimum(leading_zeros(ids), len(counters) - 1)
     amounts = records[:, 1].view(np.int64) * (1 - 2 * (ids & 1).view(np.int64))
-    np.add.at(counters, (levels, bucket_of(ids << 31, counters.shape[1])), amounts.astype(counters.dtype))
+    np.add.at(counters, (levels, bucket_of(ids << 32, counters.shape[1])), amounts.astype(counters.dtype))
     add_to_cells(tallies, sums, records, byte_cells(ids), short_lanes(ids))
 
 
@@ -34,4 +34,5 @@ def byte_cells(ids: Words) -> np.ndarray:
 
 def short_lanes(ids: Words) -> tuple[Words, Words]:
     """An id as two residues: its low 60 bits, and its top 4 under a 28-bit checksum."""
-    return ids << 4 >> 4, (ids ^ ids >> 32) * np.uint64(GOLDEN) >> 36 << 4 | ids >> 60
+    words = (ids * 0x9E3779B1 ^ ids >> 32) & 0xFFFFFFFF
+    return ids << 4 >> 4, (words ^ words >> 15) * 0x85EBCA6B & 0xFFFFFFF0 | ids >> 60

@@ -38,7 +38,9 @@ class NormSketch(SizedByError, LinearSketch, kind=12):
         return ByteCells.capacity
 
     def _layout(self) -> Mapping[int, Block]:
-        buckets = GROUP * math.ceil(min(normal_quantile(self.confidence) * _SPREAD / self.error, 1e9) ** 2 / GROUP)
+        buckets = GROUP * math.ceil(
+            min(normal_quantile(self.confidence) * _SPREAD / self.error, 1e9) ** 2 / GROUP
+        )
         levels = min(max(_KEY_BITS - buckets.bit_length(), 1), MOST_LEVELS)
         return {**super()._layout(), FIRST_BLOCK: Integers(levels, buckets)}
 
@@ -66,7 +68,9 @@ class NormSketch(SizedByError, LinearSketch, kind=12):
         counts = self._counts()
         if counts is not None:
             return ExactSums(counts)
-        return HarmonicSums(self._read(self._counters(), FIRST_BLOCK), self._total(), self.confidence, self.seed)
+        return HarmonicSums(
+            self._read(self._counters(), FIRST_BLOCK), self._total(), self.confidence, self.seed
+        )
 
 
 def _checked_power(name: str, value: float) -> float:

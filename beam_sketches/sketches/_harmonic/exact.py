@@ -18,4 +18,6 @@ class ExactSums:
 
     def entropy(self) -> Estimate:
         mass = sum(keys * size for size, keys in self._keys_by_size)
-        return exactly(math.fsum(keys * size / mass * math.log2(mass / size) for size, keys in self._keys_by_size))
+        return exactly(
+            math.fsum(keys * size / mass * math.log2(mass / size) for size, keys in self._keys_by_size)
+        )

@@ -61,7 +61,9 @@ class Spectrum:
 class _Versines(dict[int, np.ndarray]):
     """1 - cos of every counter of a row, in one band. Rows are worked out as they are asked for."""
 
-    def __init__(self, whole: np.ndarray, real: np.ndarray, frequencies: np.ndarray, low_bits: np.ndarray) -> None:
+    def __init__(
+        self, whole: np.ndarray, real: np.ndarray, frequencies: np.ndarray, low_bits: np.ndarray
+    ) -> None:
         if frequencies[0] >= _WHOLE_TURNS:
             # A float's low bits are zeros, and only they turn a count such as 2^59.
             steps = ((frequencies * 2.0**64).astype(np.uint64) ^ low_bits).view(np.int64)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..._kernels.counters import add_to_cells, id_lanes, scatter_cells
-from ..._kernels.harmonic import BYTE_ROWS, byte_cells, short_lanes
 from ..._kernels.dispatch import Words
 from ..._kernels.field import PRIME, from_signed, inverse, product
+from ..._kernels.harmonic import BYTE_ROWS, byte_cells, short_lanes
 from ..._kernels.mixing import bucket_of, draw
 from ..._kernels.parity import flip_cells
 from ..._keys import COUNT_LIMIT
