@@ -4,7 +4,7 @@ import io
 from array import array
 from enum import IntEnum
 from itertools import accumulate
-from typing import BinaryIO
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,11 @@ class Step(IntEnum):
     STOP = 6  # where a schema that contains itself was cut off
 
 
-def read_long(stream: BinaryIO) -> int:
+class _Stream(Protocol):
+    def read(self, size: int, /) -> bytes: ...
+
+
+def read_long(stream: _Stream) -> int:
     bits = 0
     for shift in range(0, 64, 7):
         if not (byte := stream.read(1)):

@@ -13,6 +13,7 @@ from apache_beam.options.pipeline_options import DirectOptions
 from ..transforms._passes import Rereadable
 from ._dataset import Dataset
 from ._formats import Piece, Tally
+from ._options import InputError
 
 METRICS_NAMESPACE = "beam_sketches.io"
 # A piece's number, its first row, and the columns to read; none stands for all.
@@ -33,6 +34,9 @@ class ReadDataset(Rereadable):
         on_read: Callable[[float], None] | None = None,
     ) -> None:
         super().__init__()
+        for source in dataset.sources:
+            if positions and not source.ordered:
+                raise InputError(f"{source.file.label}: the rows of this table have no order, and so no positions")
         self.dataset, self.positions, self._counted, self._on_read = dataset, positions, counted, on_read
 
     def again(self) -> "ReadDataset":

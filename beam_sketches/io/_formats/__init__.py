@@ -1,13 +1,12 @@
 """One module a format, each a `Source`."""
 
 from .counters import BLANK_ROWS, LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS, warnings_of
-from .detect import BY_MAGIC, is_packed_table, open_source, open_sources
+from .detect import is_packed_table, open_sources
 from .lines import LinesSource
 from .source import Batch, Piece, Source, Tally
 
 __all__ = [
     "BLANK_ROWS",
-    "BY_MAGIC",
     "LEGACY_BLOCKS",
     "SKIPPED_ROWS",
     "TOTAL_ROWS",
@@ -17,7 +16,6 @@ __all__ = [
     "Source",
     "Tally",
     "is_packed_table",
-    "open_source",
     "open_sources",
     "warnings_of",
 ]

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,13 +13,12 @@ from ..._checks import is_delimiter
 from .._options import InputError, Options, excerpt
 from .._storage import File
 from .._text import Quotes, dialect
-from .counters import SKIPPED_ROWS, TOTAL_ROWS
+from .counters import BLANK_ROWS, SKIPPED_ROWS, TOTAL_ROWS
 from .lines import Block, TextSource
 from .source import Batch, Piece, Tally
 
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t]*(?:[\r\n]|$)', re.IGNORECASE)
 _BLANK_LINE_THEN_WORD = re.compile(rb'(?>\r\n?|\n){2,}"?[A-Za-z]')
-_TOTAL = re.compile(rb'(?i)\W*(grand |sub)?(totals?|sum|summe|gesamt)\b[ :"]*[^\w ]')
 
 
 class DelimitedSource(TextSource):
@@ -37,10 +35,7 @@ class DelimitedSource(TextSource):
         self.quoted_by = self.delimiter if options.quotes else None
         self._padded = False
         if layout.titles:
-            title = excerpt(layout.titles[0].text.decode(errors="replace"))
-            self.notes.append(
-                f"{file.label}: took {title} for a title above the header; --skip-lines overrides"
-            )
+            self.notes.append(dialect.title_note(file.label, layout.titles[0].text.decode(errors="replace")))
         if layout.rows:
             self._read_header(layout)
 
@@ -69,6 +64,7 @@ class DelimitedSource(TextSource):
             if (has_gaps or stands_apart) and self.options.skip_lines is None:
                 header = excerpt(first.text.decode(errors="replace"))
                 self.notes.append(f"{self.file.label}: took {header} for the header; --skip-lines overrides")
+            self.notes += dialect.units_notes(self.file.label, layout.first_cells(self.options.quotes))
 
     def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
         wanted = [self.names.index(name) for name in names]
@@ -81,7 +77,11 @@ class DelimitedSource(TextSource):
             if (empty := _blank_rows(table)) is not None and table.num_columns < self._width:
                 empty = _blank_rows(self._parse(block, list(range(self._width)), Tally()))
             if empty is not None:
+                tally.counts[BLANK_ROWS] += pc.sum(empty).as_py()
                 table = table.filter(pc.invert(empty))
+            if self._width == 1:  # where a database writes a null so
+                ends_header = self.options.header and block.offset == self.start
+                tally.counts[BLANK_ROWS] += Quotes(block.text, self.quoted_by).empty_lines(ends_header)
             place = partial(self.row_place, block, blank=blank)
             for index in nameless:
                 fits = _is_blank(table[str(index)])
@@ -90,13 +90,13 @@ class DelimitedSource(TextSource):
                     self.reject(tally, partial(place, row), cause, len(fits) - pc.sum(fits).as_py())
                     table = table.filter(fits)
             yield Batch([table[str(index)] for index in wanted], place)
-        if piece.stop in (None, self.file.size) and _TOTAL.match(last_line):
+        if piece.stop in (None, self.file.size) and dialect.is_total(last_line):
             tally.counts[TOTAL_ROWS] += 1
 
     def _parse(self, block: Block, indexes: list[int], tally: Tally) -> pa.Table:
         ragged = []
 
-        def on_ragged(row: Any) -> str:
+        def on_ragged(row: pyarrow.csv.InvalidRow) -> str:
             if row.text.strip(' \t\x1a"' + self.delimiter):
                 if not self.options.skip_bad_rows:
                     ragged.append(row)

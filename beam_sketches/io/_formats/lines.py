@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import pyarrow as pa
 
@@ -12,7 +12,7 @@ from .._options import MAX_ROW_BYTES, InputError, Options
 from .._storage import File
 from .._text import Quotes, encodings
 from .counters import LEGACY_BLOCKS
-from .source import Batch, Piece, Source, Tally, even_ranges
+from .source import Batch, Piece, Source, Tally, ranges, stripes
 
 BLOCK_BYTES = 4 << 20
 _HEAD_BYTES = 1 << 16
@@ -42,23 +42,29 @@ class TextSource(Source):
         return self.encoding not in (None, "utf-8")
 
     @contextmanager
-    def _open(self, tally: Tally | None = None) -> Iterator[Any]:
+    def _open(self, tally: Tally | None = None) -> Iterator[BinaryIO | encodings.Transcoder]:
         with self.file.open(tally.on_read if tally else None) as stream:
             if self.encoding and self._transcoded:
-                stream = encodings.Transcoder(stream, self.encoding, self.file.label)
-            yield stream
+                yield encodings.Transcoder(stream, self.encoding, self.file.label)
+            else:
+                yield stream
 
     def _chunks(
         self, offset: int, stop: int | None, size: int, tally: Tally | None = None
     ) -> Iterator[bytes]:
         with self._open(tally) as stream:
             position = 0
-            if self.file.seekable and not self._transcoded:
+            if self.file.seekable and not isinstance(stream, encodings.Transcoder):
                 stream.seek(position := offset)
-            while (stop is None or position < stop) and (chunk := stream.read(size)):
+            while stop is None or position < stop:
+                if not (chunk := stream.read(size if stop is None else min(size, stop - position))):
+                    break
                 if wanted := chunk[max(0, offset - position) : None if stop is None else stop - position]:
                     yield wanted
                 position += len(chunk)
+
+    def first_bytes(self) -> bytes:
+        return next(self._chunks(self.start, None, _HEAD_BYTES), b"")
 
     def head(self) -> bytes:
         """The first whole lines, undecoded: a few dozen, or as many as the longest row allows."""
@@ -75,13 +81,13 @@ class TextSource(Source):
 
     def pieces(self, workers: int) -> list[Piece]:
         if self._transcoded or not self.file.seekable:
-            return super().pieces(workers)
-        return [
-            Piece(high - low, low, high) for low, high in even_ranges(self.file.size, self.file.size, workers)
-        ]
+            return stripes(self.file, workers)
+        # Finding a row's start may take a look at the longest row, which is costly from afar.
+        is_costly = self.file.is_remote and self.quoted_by is not None
+        return ranges(self.file, self.file.size, workers, 4 if is_costly else 1)
 
     def blocks(self, piece: Piece, tally: Tally) -> Iterator[Block]:
-        for index, block in enumerate(self._cut(piece, tally)):
+        for index, block in enumerate(self._cut(piece, tally, BLOCK_BYTES)):
             if index % piece.stripes == piece.stripe:
                 yield self.decode(block, tally)
 
@@ -94,11 +100,11 @@ class TextSource(Source):
             tally.counts[LEGACY_BLOCKS] += 1
         return Block(block.offset, text)
 
-    def _cut(self, piece: Piece, tally: Tally) -> Iterator[Block]:
+    def _cut(self, piece: Piece, tally: Tally, size: int) -> Iterator[Block]:
         offset = self._row_start(piece.start)
         stop = None if piece.stop is None or piece.stop == self.file.size else self._row_start(piece.stop)
         rest = b""
-        for chunk in self._chunks(offset, stop, BLOCK_BYTES, tally):
+        for chunk in self._chunks(offset, stop, size, tally):
             text = rest + chunk
             quotes = Quotes(text, self.quoted_by)
             if len(text) > MAX_ROW_BYTES and len(quotes.rows()[0][1]) > MAX_ROW_BYTES:

@@ -1,69 +1,125 @@
 """Parquet, shared out by row group."""
 
-import shutil
-import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from itertools import accumulate
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from .._cells import kinds
+from .._columns import int96, most_rows
 from .._options import InputError, Options
 from .._storage import File
-from .source import Batch, Piece, Source, Tally, even_ranges
+from .columnar import ColumnarSource
+from .source import Piece, Tally, ranges
 
 _BATCH_BYTES = 16 << 20
-_BATCH_CELLS = 1 << 21
+_NESTED_TEXT_ROWS = 1 << 13  # the metadata does not tell how much room such rows take once decoded
+_STRINGS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
-class ParquetSource(Source):
-    typed = True
+class ParquetSource(ColumnarSource):
+    format_name = "Parquet file"
 
     def __init__(self, file: File, options: Options) -> None:
         super().__init__(file, options)
-        with self._open(Tally()) as parquet:
-            schema = parquet.schema_arrow
-            self.names, self.types = schema.names, dict(zip(schema.names, schema.types, strict=True))
-            self._groups = parquet.num_row_groups
+        with self.refusing_damage(), file.open_seekable() as stream:
+            parquet = pq.ParquetFile(stream)
+            self.set_schema(parquet.schema_arrow)
+            groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
+            self._first_rows = list(accumulate((group.num_rows for group in groups), initial=0))
+        self.groups, self.stated_rows = len(self._first_rows) - 1, self._first_rows[-1]
 
-    @contextmanager
-    def _open(self, tally: Tally) -> Iterator[pq.ParquetFile]:
-        with self.file.open(tally.on_read) as stream, ExitStack() as stack:
-            if not self.file.seekable:
-                shutil.copyfileobj(stream, stream := stack.enter_context(tempfile.TemporaryFile()))
-            try:
-                yield pq.ParquetFile(
-                    stream, buffer_size=1 << 16, pre_buffer=False, page_checksum_verification=True
-                )
-            except (pa.ArrowException, UnicodeError) as error:
-                raise InputError(f"{self.file.label}: truncated or damaged Parquet file ({error})") from error
+    def schema(self) -> pa.Schema:
+        """With the numbers that its writer gave the fields."""
+        with self.file.open_seekable() as stream:
+            return pq.read_schema(stream)
 
     def pieces(self, workers: int) -> list[Piece]:
-        ranges = (
-            even_ranges(self.file.size, self._groups, workers) if self.file.seekable else [(0, self._groups)]
-        )
-        return [Piece(self.file.size // len(ranges), low, high) for low, high in ranges]
+        return ranges(self.file, self.groups, workers)
 
-    def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
-        with self._open(tally) as parquet:
-            row = sum(parquet.metadata.row_group(index).num_rows for index in range(piece.start))
+    def place(self, piece: Piece, first: int, row: int) -> str:
+        return self.numbered_row(self._first_rows[piece.start] + first, row)
+
+    def batches(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[pa.RecordBatch]:
+        with self.file.open_seekable(tally.on_read) as stream:
+            metadata = pq.ParquetFile(stream).metadata
+            leaves = self._leaves(metadata.schema, names)
+            old_times = [name for name in names if "INT96" in leaves[name].values()]
             for index in range(piece.start, piece.stop or 0):
-                group = parquet.metadata.row_group(index)
-                fitting = _BATCH_BYTES * group.num_rows // max(1, group.total_byte_size)
-                rows = max(1, min(fitting, _BATCH_CELLS // len(names), 1 << 18))
-                for batch in parquet.iter_batches(
-                    rows, [index], list(dict.fromkeys(names)), use_threads=False
-                ):
-                    self._require_utf8(batch, row)
-                    columns = [pa.chunked_array([batch.column(name)]) for name in names]
-                    yield Batch(columns, partial(self.numbered_row, row))
-                    row += batch.num_rows
+                group = metadata.row_group(index)
+                rows = self._rows_a_batch(group, leaves)
+                encoded = [
+                    leaf
+                    for name in names
+                    for leaf in leaves[name]
+                    if self.types[name] in _STRINGS and _is_all_in_dictionary(group.column(leaf))
+                ]
+                reader = self._reader(stream, metadata, encoded)
+                batches = reader.iter_batches(rows, [index], names, use_threads=False)
+                if old_times:
+                    reader = self._reader(stream, metadata, [], "us")
+                    coarse = reader.iter_batches(rows, [index], old_times, use_threads=False)
+                    batches = self._with_whole_times(batches, coarse)
+                yield from batches
 
-    def _require_utf8(self, batch: pa.RecordBatch, row: int) -> None:
-        """Arrow's reader takes a string column's bytes on trust."""
-        for name, column in zip(batch.schema.names, batch.columns, strict=True):
-            try:
-                column.validate(full=not pa.types.is_primitive(column.type))
-            except pa.ArrowInvalid as error:
-                raise InputError(f"{self.numbered_row(row, 0)} or below, column {name!r}: {error}") from None
+    def _reader(
+        self, stream: BinaryIO, metadata: pq.FileMetaData, encoded: list[int], int96_unit: str = "ns"
+    ) -> pq.ParquetFile:
+        return pq.ParquetFile(
+            stream,
+            metadata=metadata,
+            read_dictionary=encoded,
+            coerce_int96_timestamp_unit=int96_unit,
+            buffer_size=0 if self.file.is_remote else 1 << 16,  # there, one request for each column
+            pre_buffer=False,
+            page_checksum_verification=True,
+        )
+
+    def _leaves(self, schema: pq.ParquetSchema, names: list[str]) -> dict[str, dict[int, str]]:
+        """For each column, the physical types of the stored columns that make it up, by their numbers."""
+        fields = schema.to_arrow_schema()
+        starts = accumulate((len(kinds.leaves(field.type)) for field in fields), initial=0)
+        found = {
+            field.name: range(start, start + len(kinds.leaves(field.type)))
+            for field, start in zip(fields, starts, strict=False)
+        }
+        return {name: {leaf: schema.column(leaf).physical_type for leaf in found[name]} for name in names}
+
+    def _rows_a_batch(self, group: pq.RowGroupMetaData, leaves: dict[str, dict[int, str]]) -> int:
+        chunks = [group.column(leaf) for own in leaves.values() for leaf in own]
+        # A value takes about 8 bytes at the least, however tightly it was packed.
+        size = sum(max(chunk.total_uncompressed_size, 8 * (chunk.num_values - group.num_rows)) for chunk in chunks)
+        rows = min(_BATCH_BYTES * group.num_rows // max(1, size), most_rows(len(leaves)))
+        if any(self.types[name].num_fields and "BYTE_ARRAY" in own.values() for name, own in leaves.items()):
+            rows = min(rows, _NESTED_TEXT_ROWS)
+        return max(1, int(rows))
+
+    def _with_whole_times(
+        self, batches: Iterator[pa.RecordBatch], coarse: Iterator[pa.RecordBatch]
+    ) -> Iterator[pa.RecordBatch]:
+        waiting = None  # Arrow may end a batch early, so the two need not keep in step
+        for batch in batches:
+            while waiting is None or len(waiting) < len(batch):
+                more = pa.Table.from_batches([next(coarse)])
+                waiting = more if waiting is None else pa.concat_tables([waiting, more])
+            columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+            for name in waiting.column_names:
+                microseconds = waiting[name][: len(batch)].combine_chunks()
+                try:
+                    columns[name] = int96.whole(columns[name], microseconds, self.options.as_stored)
+                except ValueError as error:
+                    raise InputError(f"{self.file.label}, column {name!r}: {error}") from None
+            waiting = waiting.slice(len(batch))
+            yield pa.RecordBatch.from_pydict(columns)
+
+
+def _is_all_in_dictionary(chunk: pq.ColumnChunkMetaData) -> bool:
+    """Writers give up a dictionary that grows large, and Arrow does not say so. The sizes show it."""
+    if not any("DICTIONARY" in encoding for encoding in chunk.encodings):
+        return False
+    dictionary = chunk.data_page_offset - chunk.dictionary_page_offset if chunk.has_dictionary_page else 0
+    indices = 3 * chunk.num_values + 1024
+    stored, unpacked = chunk.total_compressed_size, chunk.total_uncompressed_size
+    return bool(stored - dictionary <= indices and unpacked <= indices + _BATCH_BYTES)

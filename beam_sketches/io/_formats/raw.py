@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from .._options import Options
 from .._storage import File
-from .source import Batch, Piece, Source, Tally, even_ranges
+from .source import Batch, Piece, Source, Tally, ranges
 
 _BATCH_BYTES = 4 << 20
 
@@ -20,10 +20,7 @@ class BytesSource(Source):
         self.names = ["byte"]
 
     def pieces(self, workers: int) -> list[Piece]:
-        size = self.file.size
-        if not self.file.seekable:
-            return [Piece(size)]
-        return [Piece(high - low, low, high) for low, high in even_ranges(size, size, workers)]
+        return ranges(self.file, self.file.size, workers) if self.file.seekable else super().pieces(workers)
 
     def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
         offset, stop = piece.start, piece.stop

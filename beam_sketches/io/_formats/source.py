@@ -42,11 +42,15 @@ class Tally:
 
 
 class Source(ABC):
-    """One file whose format and columns are known. It is made on the launching machine and pickled."""
+    """One file or lake table whose columns are known. It is made on the launching machine and pickled.
 
-    typed = False  # cells keep their types, rather than being text
+    A format sets `names` and `types`, cuts itself into `pieces`, and can `read` each of them.
+    """
+
+    typed = False  # cells keep their types, rather than being given as text
     empty_is_missing = False  # the format cannot tell an empty string from a missing one
     sparse = False  # rows may have columns that `names` lacks, and lack those it has
+    ordered = True  # every read gives the rows in the same order
     delimiter: str | None = None
     sheet: str | None = None
 
@@ -56,18 +60,19 @@ class Source(ABC):
         self.types: dict[str, pa.DataType] = {}  # of the columns that were not stored as text
         self.folder_columns: list[str] = []  # the last of `names`, which partition folders gave
         self.notes: list[str] = []
+        self.stated_rows: int | None = None
 
     def all_names(self) -> list[str]:
         return self.names
 
     def about_rows(self) -> int:
         """Exact where the format states it, and otherwise a rough guess."""
+        if self.stated_rows is not None:
+            return self.stated_rows
         return self.file.size * (1 if self.file.seekable else 4) // (6 * max(1, len(self.names)))
 
     def pieces(self, workers: int) -> list[Piece]:
-        """A stream cannot be entered in the middle, but each worker can skim it and parse its share."""
-        stripes = min(workers, 4) if self.file.size >= _STRIPED_BYTES else 1
-        return [Piece(self.file.size, stripe=stripe, stripes=stripes) for stripe in range(stripes)]
+        return [Piece(self.file.size)]
 
     @abstractmethod
     def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
@@ -83,10 +88,17 @@ class Source(ABC):
         tally.counts[SKIPPED_ROWS] += rows
 
 
-def even_ranges(size: int, units: int, workers: int) -> list[tuple[int, int]]:
-    """Cuts `units` things that take `size` bytes into ranges that the workers can share evenly."""
-    count = -(-size // PIECE_BYTES)
-    if size >= _STRIPED_BYTES:
+def ranges(file: File, units: int, workers: int, stretch: int = 1) -> list[Piece]:
+    """Shares out a file's bytes or row groups evenly, in pieces of up to `stretch` times the usual size."""
+    count = -(-file.size // (PIECE_BYTES * stretch))
+    if file.size >= _STRIPED_BYTES and stretch == 1:
         count += -count % workers
-    count = max(1, min(count, units))
-    return list(pairwise(units * index // count for index in range(count + 1)))
+    count = max(1, min(count, units)) if file.seekable else 1
+    edges = (units * index // count for index in range(count + 1))
+    return [Piece(file.size // count, low, high) for low, high in pairwise(edges)]
+
+
+def stripes(file: File, workers: int) -> list[Piece]:
+    """A stream cannot be entered in the middle, but each worker can skim a local one and parse its share."""
+    count = min(workers, 4) if file.size >= _STRIPED_BYTES and not file.is_remote else 1
+    return [Piece(file.size, stripe=stripe, stripes=count) for stripe in range(count)]

@@ -1,15 +1,16 @@
 """Files wherever they are kept: finding, opening and writing them whole, and the file of keyed sketches."""
 
-from . import atomic, files, folders, lakes
+from . import atomic, folders, lakes
 from .atomic import require_reachable
-from .files import File, unpack
+from .compression import unpacked
+from .files import File, file_at, unpack
 from .finding import find, warn_of_raw_files
 from .sketch_files import holds, is_keyed, is_sealed, read_keyed, write_keyed
 
 __all__ = [
     "File",
     "atomic",
-    "files",
+    "file_at",
     "find",
     "folders",
     "holds",
@@ -19,6 +20,7 @@ __all__ = [
     "read_keyed",
     "require_reachable",
     "unpack",
+    "unpacked",
     "warn_of_raw_files",
     "write_keyed",
 ]

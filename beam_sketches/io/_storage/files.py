@@ -14,7 +14,7 @@ from typing import BinaryIO, NamedTuple, cast
 from apache_beam.io.filesystems import FileSystems
 
 from .._options import InputError
-from . import compression, lakes
+from . import compression, folders, lakes
 from .names import is_marker, natural
 from .remote import Fetched, RemoteStream
 
@@ -61,7 +61,7 @@ class File:
             raise InputError(f"{self.label}: this {self.lake} table has rows, but no bytes of its own")
         with ExitStack() as stack:
             try:
-                stream = stack.enter_context(self._stored())
+                stream = stack.enter_context(self.stored_bytes())
                 if on_read:
                     stream = cast(BinaryIO, _Watched(stream, on_read))
                 if self.member is not None:
@@ -73,7 +73,7 @@ class File:
                 cause = getattr(error, "strerror", None) or f"truncated or damaged ({error or 'ends early'})"
                 raise InputError(f"{self.label}: {cause}") from error
 
-    def _stored(self) -> BinaryIO:
+    def stored_bytes(self) -> BinaryIO:
         if not self.is_remote:
             return open(self.path, "rb")
         size = self.member.archive_size if self.member else self.size
@@ -115,6 +115,14 @@ class _Watched(io.BufferedIOBase):
 
     def seekable(self) -> bool:
         return True
+
+
+def file_at(location: str, size: int | None = None) -> File:
+    """The file that a lake's metadata names, in Hadoop's way or in Beam's."""
+    path = re.sub(r"^s3[an]://", "s3://", re.sub(r"^file:(//)?", "", location))
+    if size is None and (size := folders.size_of(path)) is None:
+        raise InputError(f"{location}: no such file")
+    return File(path, path, size)
 
 
 def unpack(file: File) -> list[File]:

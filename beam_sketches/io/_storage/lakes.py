@@ -9,12 +9,12 @@ from .._options import InputError
 from . import folders
 
 DELTA, ICEBERG, HUDI = "Delta", "Iceberg", "Hudi"
-ICEBERG_METADATA = r"[^/]*\.metadata\.json(?:\.gz)?"
+ICEBERG_METADATA = r"(?:v(\d+)|(\d+)-[-0-9a-f]{36})(?:\.gz)?\.metadata\.json(?:\.gz)?"  # with its number
 # What lies in a table's own folder: a folder's name, and a pattern for the paths that start with it.
 _MARKS = {
     DELTA: ("_delta_log", r"_delta_log(?:/|$)"),
     HUDI: (".hoodie", r"\.hoodie(?:/|$)"),
-    ICEBERG: ("metadata", rf"metadata/(?:v\d+|\d+-[-0-9a-f]{{36}})(?=\.){ICEBERG_METADATA}$"),
+    ICEBERG: ("metadata", rf"metadata/{ICEBERG_METADATA}$"),
 }
 _DATA_SUFFIXES = (".parquet", ".orc", ".avro")
 

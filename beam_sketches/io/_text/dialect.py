@@ -1,16 +1,22 @@
-"""Works out a table's delimiter and where its header is, from its first rows."""
+"""Works out a table's delimiter and where its header is, from its first rows, and which rows are odd."""
 
+import csv
 import re
 from collections import Counter
+from itertools import takewhile, zip_longest
 from typing import NamedTuple
 
-from .._options import InputError, Options
+from .._options import InputError, Options, excerpt
 from .quotes import Quotes
 
 _DELIMITERS = ",\t;|"
 _SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 20
 _NUMBER = re.compile(rb"[-+]?[\d.,]+")
+_UNITS_SAMPLE_ROWS = 30
+_NUMBER_OR_TIME = re.compile(r"[-+]?[.,]?\d[-+\d.,:/' TZ]*([eE][-+]?\d+)?")
+_PLACEHOLDER = re.compile(r"|[-?.]+|#?n/?a|nan|nat|null|none|\\n|[-+]?inf(inity)?", re.IGNORECASE)
+_TOTAL = re.compile(rb'(?i)\W*(grand |sub)?(totals?|sum|summe|gesamt)\b[ :"]*[^\w ]')
 
 
 class Row(NamedTuple):
@@ -32,6 +38,13 @@ class Layout(NamedTuple):
     @property
     def width(self) -> int:
         return len(self.rows[0].cells) if self.rows else 0
+
+    def first_cells(self, quotes: bool) -> list[list[str]]:
+        """The first rows under the header, up to a very long one."""
+        rows = takewhile(lambda row: len(row.text) < csv.field_size_limit(), self.rows[1:_UNITS_SAMPLE_ROWS])
+        lines = (" ".join(row.text.decode(errors="replace").splitlines()) for row in rows)
+        quoting = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
+        return list(csv.reader(lines, delimiter=self.delimiter, quoting=quoting))
 
 
 def detect(head: bytes, options: Options, usual: str | None, label: str) -> Layout:
@@ -107,3 +120,35 @@ def _header_index(rows: list[Row]) -> int:
         if could_be_header or len(above) > _MOST_TITLE_ROWS:
             break
     return 0
+
+
+def header_among(cells: list[list[str]]) -> int:
+    """The index of the header among the first rows of a sheet."""
+    width = max(map(len, cells), default=0)
+    return _header_index([Row(0, b"", [cell.encode() for cell in row] + [b""] * (width - len(row))) for row in cells])
+
+
+def title_note(label: str, title: str) -> str:
+    return f"{label}: took {excerpt(title)} for a title above the header; --skip-lines overrides"
+
+
+def units_notes(label: str, rows: list[list[str]]) -> list[str]:
+    """A warning if the first of the rows has words, and no number, where the others have numbers or times."""
+    units = []
+    for first, *below in zip_longest(*rows[:_UNITS_SAMPLE_ROWS], fillvalue=""):
+        values = [cell.strip() for cell in below if not _PLACEHOLDER.fullmatch(cell.strip())]
+        if values and all(map(_NUMBER_OR_TIME.fullmatch, values)):
+            if _NUMBER_OR_TIME.fullmatch(first.strip()):
+                return []
+            if not _PLACEHOLDER.fullmatch(first.strip()):
+                units.append(first.strip())
+    if not units:
+        return []
+    return [
+        f"{label}: the row under the header looks like units ({excerpt(', '.join(units))}), and was read as data; "
+        "remove it, or skip both with --skip-lines and --no-header"
+    ]
+
+
+def is_total(row: bytes) -> bool:
+    return bool(_TOTAL.match(row))

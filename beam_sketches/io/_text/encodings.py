@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from typing import Any
+from typing import BinaryIO
 
 import charset_normalizer
 
@@ -71,7 +71,7 @@ def _is_western(sample: bytes, most_in_runs: float) -> bool:
 class Transcoder:
     """A stream in a known encoding, read as UTF-8."""
 
-    def __init__(self, stream: Any, encoding: str, label: str) -> None:
+    def __init__(self, stream: BinaryIO, encoding: str, label: str) -> None:
         self._stream, self._encoding, self._label = stream, encoding, label
         self._decoder = codecs.getincrementaldecoder(encoding)()
         self._offset = 0

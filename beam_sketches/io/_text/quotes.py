@@ -66,8 +66,18 @@ class Quotes:
 
     def rows(self) -> list[tuple[int, bytes]]:
         """Every row with its offset, blank ones too."""
+        edges = [-1, *self._row_ends().tolist(), len(self._text)]
+        return [(low + 1, self._text[low + 1 : high]) for low, high in pairwise(edges)]
+
+    def empty_lines(self, starts_within_row: bool) -> int:
+        ends = self._row_ends()
+        marks = np.frombuffer(self._text, np.uint8)[ends]
+        count = int(((np.diff(ends) == 1) & ~((marks[:-1] == ord("\r")) & (marks[1:] == ord("\n")))).sum())
+        was_cut_after_return = self._text.startswith(b"\n") and b"\r\n" in self._text
+        return count + (self._text.startswith((b"\r", b"\n")) and not (starts_within_row or was_cut_after_return))
+
+    def _row_ends(self) -> NDArray[np.intp]:
         data = np.frombuffer(self._text, np.uint8)
         ends = np.flatnonzero((data == ord("\n")) | (data == ord("\r")))
-        ends = ends[np.searchsorted(self._opens, ends) == np.searchsorted(self._closes, ends, "right")]
-        edges = [-1, *ends.tolist(), len(data)]
-        return [(low + 1, self._text[low + 1 : high]) for low, high in pairwise(edges)]
+        is_outside = np.searchsorted(self._opens, ends) == np.searchsorted(self._closes, ends, "right")
+        return ends[np.flatnonzero(is_outside)]
