@@ -36,14 +36,13 @@ class ReadDataset(Rereadable):
         super().__init__()
         for source in dataset.sources:
             if positions and not source.ordered:
-                raise InputError(f"{source.file.label}: the rows of this table have no order, and so no positions")
+                raise InputError(
+                    f"{source.file.label}: the rows of this table have no order, and so no positions"
+                )
         self.dataset, self.positions, self._counted, self._on_read = dataset, positions, counted, on_read
 
     def again(self) -> "ReadDataset":
         return ReadDataset(self.dataset, self.positions, False, self._on_read)
-
-    def of(self, dataset: Dataset) -> "ReadDataset":
-        return ReadDataset(dataset, self.positions, self._counted, self._on_read)
 
     def expand(self, begin: beam.pvalue.PBegin | beam.PCollection) -> beam.PCollection:
         workers = begin.pipeline.options.view_as(DirectOptions).direct_num_workers or os.cpu_count() or 1

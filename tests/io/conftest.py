@@ -1,6 +1,7 @@
 import pytest
 
 from beam_sketches.io._formats import lines, source
+from tests.io.stores import ObjectStore, upload
 
 
 @pytest.fixture
@@ -21,3 +22,19 @@ def tiny_pieces(monkeypatch):
     monkeypatch.setattr(source, "_STRIPED_BYTES", 1)
     monkeypatch.setattr(lines, "BLOCK_BYTES", 97)
     monkeypatch.setattr(lines, "_HEAD_BYTES", 64)
+
+
+@pytest.fixture
+def objects():
+    """What the remote filesystems hold."""
+    yield ObjectStore.objects
+    ObjectStore.objects.clear()
+    ObjectStore.requests.clear()
+
+
+@pytest.fixture(params=["local", "objects", "hadoop"])
+def stored(request, tmp_path, objects):
+    """Copies the test's folder to each kind of filesystem, and gives its name there."""
+    if request.param == "local":
+        return lambda: str(tmp_path)
+    return lambda: upload(tmp_path, f"{request.param}://root/data")

@@ -1,5 +1,7 @@
 """Reads files as the workers would, without a pipeline."""
 
+import pickle
+
 import pytest
 
 from beam_sketches.io import InputError
@@ -14,9 +16,13 @@ def dataset(*paths, columns=None, integer_columns=(), as_text=False, **options):
     return Dataset(files, Options(**options), columns, integer_columns, as_text)
 
 
+def tables_of(data, workers=1, tally=None):
+    data = pickle.loads(pickle.dumps(data))
+    return [table for piece in data.pieces(workers) for table in data.read(*piece, tally or Tally())]
+
+
 def rows_of(data, workers=1, tally=None):
-    tables = [table for piece in data.pieces(workers) for table in data.read(*piece, tally or Tally())]
-    return [row for table in tables for row in table.to_pylist()]
+    return [row for table in tables_of(data, workers, tally) for row in table.to_pylist()]
 
 
 def read(*paths, **settings):

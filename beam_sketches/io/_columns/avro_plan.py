@@ -88,7 +88,9 @@ class AvroPlan:
                 return self._node({"type": schema}, space, within)
             return self._node(*(self._named.get(f"{space}.{schema}") or self._named[schema]), within)
         if isinstance(schema, list):
-            return _Node({"type": "union"}, Step.UNION, len(schema), [self._node(own, space, within) for own in schema])
+            return _Node(
+                {"type": "union"}, Step.UNION, len(schema), [self._node(own, space, within) for own in schema]
+            )
         if schema["type"] not in _KINDS:  # a type within a type
             return self._node(schema["type"], space, within)
         if schema["type"] in _NAMED_KINDS:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_TIMES = {
+_TIMES: dict[tuple[str, str | None], pa.DataType] = {
     ("int", "date"): pa.date32(),
     ("int", "time-millis"): pa.time32("ms"),
     ("long", "time-micros"): pa.time64("us"),
@@ -50,7 +50,9 @@ def scalars(schema: Mapping[str, Any], length: int, numbers: np.ndarray, data: b
         case "fixed", logical:
             cells = pa.Array.from_buffers(pa.binary(schema["size"]), length, [None, pa.py_buffer(data)])
             return _as_uuids(cells) if logical == "uuid" and schema["size"] == 16 else cells
-    cells = pa.Array.from_buffers(pa.binary(), length, [None, pa.py_buffer(offsets_of(numbers)), pa.py_buffer(data)])
+    cells = pa.Array.from_buffers(
+        pa.binary(), length, [None, pa.py_buffer(offsets_of(numbers)), pa.py_buffer(data)]
+    )
     if schema["type"] == "bytes":
         return cells
     texts = cells.cast(pa.string())  # which checks that they are UTF-8
@@ -93,4 +95,6 @@ def _intervals(data: bytes) -> pa.Array:
     if max(months.max(initial=0), days.max(initial=0)) >= 2**31:
         raise ValueError("a duration has more than 2^31 months or days")
     cells = np.column_stack([months | days << 32, milliseconds * 10**6])
-    return pa.Array.from_buffers(pa.month_day_nano_interval(), len(cells), [None, pa.py_buffer(cells.tobytes())])
+    return pa.Array.from_buffers(
+        pa.month_day_nano_interval(), len(cells), [None, pa.py_buffer(cells.tobytes())]
+    )

@@ -12,7 +12,8 @@ from .source import Piece, Tally, ranges
 
 
 class ArrowSource(ColumnarSource):
-    format_name = "Arrow file"
+    format = "arrow"
+    noun = "Arrow file"
 
     def __init__(self, file: File, options: Options) -> None:
         super().__init__(file, options)
@@ -34,7 +35,9 @@ class ArrowSource(ColumnarSource):
             if self._is_stream:
                 batches = self._streamed(stream, options)
             else:
-                batches = map(pa.ipc.open_file(stream, options=options).get_batch, range(piece.start, piece.stop or 0))
+                batches = map(
+                    pa.ipc.open_file(stream, options=options).get_batch, range(piece.start, piece.stop or 0)
+                )
             for batch in batches:
                 batch.validate(full=True)  # nothing else has looked at its offsets
                 yield batch
@@ -42,4 +45,6 @@ class ArrowSource(ColumnarSource):
     def _streamed(self, stream: BinaryIO, options: pa.ipc.IpcReadOptions) -> Iterator[pa.RecordBatch]:
         yield from pa.ipc.open_stream(stream, options=options)
         if stream.read(1):
-            raise InputError(f"{self.file.label}: more follows the end of the Arrow stream; keep one in a file")
+            raise InputError(
+                f"{self.file.label}: more follows the end of the Arrow stream; keep one in a file"
+            )

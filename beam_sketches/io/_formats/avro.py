@@ -44,11 +44,15 @@ _CODECS: dict[str, Callable[[bytes], bytes]] = {
     "zstandard": lambda block: unpacked(io.BytesIO(block), "zstd").read(),
     "bzip2": bz2.decompress,
     "xz": lzma.decompress,
-    "lz4": lambda block: pa.decompress(block[4:], int.from_bytes(block[:4], "little"), "lz4_raw", asbytes=True),
+    "lz4": lambda block: pa.decompress(
+        block[4:], int.from_bytes(block[:4], "little"), "lz4_raw", asbytes=True
+    ),
 }
 
 
 class AvroSource(Source):
+    format = "avro"
+
     def __init__(self, file: File, options: Options) -> None:
         super().__init__(file, options)
         self.typed = options.as_stored
@@ -78,7 +82,14 @@ class AvroSource(Source):
                 yield _Counting(stream)
             except InputError:
                 raise
-            except (ValueError, LookupError, TypeError, AttributeError, OverflowError, pa.ArrowException) as error:
+            except (
+                ValueError,
+                LookupError,
+                TypeError,
+                AttributeError,
+                OverflowError,
+                pa.ArrowException,
+            ) as error:
                 raise InputError(f"{self.file.label}: truncated or damaged Avro file ({error})") from error
             except RecursionError as error:
                 raise InputError(f"{self.file.label}: {error}") from None
@@ -93,10 +104,14 @@ class AvroSource(Source):
             for data, rows in self._joined(self._blocks(stream, piece), most_rows(len(distinct))):
                 columns = plan.columns(data, rows)
                 corrected = [_widened_floats(columns[name]) for name in names]
-                columns = {name: cells if name in self.types else as_text(cells) for name, cells in columns.items()}
+                columns = {
+                    name: cells if name in self.types else as_text(cells) for name, cells in columns.items()
+                }
                 for part in small_tables(pa.RecordBatch.from_pydict(columns)):
                     cells = [pa.chunked_array([part.column(name)]) for name in names]
-                    yield Batch(cells, partial(self._place, piece, row), [min(n, len(part)) for n in corrected])
+                    yield Batch(
+                        cells, partial(self._place, piece, row), [min(n, len(part)) for n in corrected]
+                    )
                     row += len(part)
 
     def _joined(self, blocks: Iterator[tuple[bytes, int]], most: int) -> Iterator[tuple[bytes, int]]:
@@ -132,7 +147,9 @@ class AvroSource(Source):
     def _place(self, piece: Piece, first: int, row: int) -> str:
         """The rows before a piece are counted only now, so that workers need not know them."""
         with self._open(Tally()) as stream:
-            before = sum(rows for _, rows in self._blocks(stream, Piece(0, 0, piece.start))) if piece.start else 0
+            before = (
+                sum(rows for _, rows in self._blocks(stream, Piece(0, 0, piece.start))) if piece.start else 0
+            )
         return self.numbered_row(before + first, row)
 
 

@@ -19,7 +19,7 @@ _TEXTS = (kinds.Family.TEXT, kinds.Family.JSON)
 
 class ColumnarSource(Source):
     typed = True
-    format_name: str
+    noun: str  # for messages
 
     def set_schema(self, schema: pa.Schema) -> None:
         self.names = schema.names
@@ -68,5 +68,9 @@ class ColumnarSource(Source):
         except (pa.ArrowException, UnicodeError) as error:
             cause = " ".join(str(error).split())
             if isinstance(error, pa.ArrowNotImplementedError) or "out of range" in cause:
-                raise InputError(f"{self.file.label}: pyarrow cannot read this {self.format_name}: {cause}") from error
-            raise InputError(f"{self.file.label}: truncated or damaged {self.format_name} ({cause})") from error
+                raise InputError(
+                    f"{self.file.label}: pyarrow cannot read this {self.noun}: {cause}"
+                ) from error
+            raise InputError(
+                f"{self.file.label}: truncated or damaged {self.noun} ({cause})"
+            ) from error

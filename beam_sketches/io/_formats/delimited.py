@@ -22,6 +22,7 @@ _BLANK_LINE_THEN_WORD = re.compile(rb'(?>\r\n?|\n){2,}"?[A-Za-z]')
 
 
 class DelimitedSource(TextSource):
+    format = "csv"
     empty_is_missing = True
     delimiter: str
 

@@ -29,7 +29,8 @@ def _library() -> ModuleType:
 class DeltaSource(LakeSource):
     """The library reads the log. It also reads the rows if there may be deletion vectors or column mapping."""
 
-    format_name = "Delta table"
+    format = "delta"
+    noun = "Delta table"
 
     def __init__(self, file: File, options: Options) -> None:
         super().__init__(file, options)
@@ -50,10 +51,14 @@ class DeltaSource(LakeSource):
         added = added.sort_by("path") if len(added) else added
         for path, size in zip(added["path"].to_pylist(), added["size_bytes"].to_pylist(), strict=True):
             is_absolute = re.match(r"\w+:/|/", path)
-            self.data_files.append(file_at(unquote(path) if is_absolute else f"{self.file.path}/{unquote(path)}", size))
+            self.data_files.append(
+                file_at(unquote(path) if is_absolute else f"{self.file.path}/{unquote(path)}", size)
+            )
         self.stated_rows = None if added["num_records"].null_count else sum(added["num_records"].to_pylist())
         values = added["partition"].combine_chunks() if "partition" in added.column_names else None
-        self._partitions = {} if values is None else {field.name: values.field(field.name) for field in values.type}
+        self._partitions = (
+            {} if values is None else {field.name: values.field(field.name) for field in values.type}
+        )
 
     def pieces(self, workers: int) -> list[Piece]:
         return super().pieces(workers) if self._is_plain else [Piece(self.file.size)]
@@ -70,14 +75,20 @@ class DeltaSource(LakeSource):
     def _of_file(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[pa.RecordBatch]:
         parquet = self.parquet(piece)
         in_file = {name.lower(): name for name in parquet.names}  # Delta's names ignore case
-        stored = {name: in_file[name.lower()] for name in names if name.lower() in in_file and name not in self._partitions}
+        stored = {
+            name: in_file[name.lower()]
+            for name in names
+            if name.lower() in in_file and name not in self._partitions
+        }
         for batch in self.share_of(parquet, piece, list(stored.values()) or parquet.names[:1], tally):
             columns = {}
             for name in names:
                 if name in stored:
                     columns[name] = self.conformed(batch[stored[name]], name)
                 elif name in self._partitions:
-                    columns[name] = self.conformed(pa.repeat(self._partitions[name][piece.start], len(batch)), name)
+                    columns[name] = self.conformed(
+                        pa.repeat(self._partitions[name][piece.start], len(batch)), name
+                    )
                 else:  # added to the table since the file was written
                     columns[name] = pa.nulls(len(batch), self.types[name])
             yield pa.RecordBatch.from_pydict(columns)
@@ -100,6 +111,9 @@ def _with_local_log(table: File) -> Iterator[str]:
         for name, size in sizes.items():
             entry = re.fullmatch(r"(\d{20})\.[^/]*|_sidecars/[^/]*\.parquet", name)
             if entry and int(entry[1] or oldest) >= oldest:
-                with file_at(f"{log}/{name}", size).open() as source, open(f"{folder}/_delta_log/{name}", "wb") as copy:
+                with (
+                    file_at(f"{log}/{name}", size).open() as source,
+                    open(f"{folder}/_delta_log/{name}", "wb") as copy,
+                ):
                     shutil.copyfileobj(source, copy)
         yield folder

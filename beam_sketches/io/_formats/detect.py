@@ -43,7 +43,14 @@ _TEXT: dict[str, _Opener] = {
 }
 _BY_SUFFIX = {
     **{f".{name}": name for name in ("csv", "tsv", "jsonl", "json", *_PACKED)},
-    **{".psv": "csv", ".tab": "tsv", ".log": "lines", ".ndjson": "jsonl", ".feather": "arrow", ".arrows": "arrow"},
+    **{
+        ".psv": "csv",
+        ".tab": "tsv",
+        ".log": "lines",
+        ".ndjson": "jsonl",
+        ".feather": "arrow",
+        ".arrows": "arrow",
+    },
 }
 _FOREIGN = {
     rb"7z\xbc\xaf": "a 7z archive; unpack it first",
@@ -112,7 +119,9 @@ def _require_text(file: File, head: bytes, options: Options) -> None:
     if controls > 4 + len(head) / 20 and not (
         options.encoding or options.delimiter or encodings.declared(head)
     ):
-        raise InputError(f"{file.label}: not text, nor a format that is read; if it is text, name its --encoding")
+        raise InputError(
+            f"{file.label}: not text, nor a format that is read; if it is text, name its --encoding"
+        )
 
 
 def _by_text(file: File, options: Options, wanted: Sequence[str]) -> Source:

@@ -26,7 +26,8 @@ class IcebergSource(LakeSource):
     The library plans the scan. It also reads a file that has deletes or an older schema, and holds all of it.
     """
 
-    format_name = "Iceberg table"
+    format = "iceberg"
+    noun = "Iceberg table"
 
     def __init__(self, file: File, options: Options) -> None:
         super().__init__(file, options)
@@ -35,11 +36,14 @@ class IcebergSource(LakeSource):
             described = self._newest_metadata() if file.lake else file
             self._metadata = parse(unpack(described)[0].head(-1).decode())
             self._files = _Files(self._metadata.location.rstrip("/"), described.path.rsplit("/", 2)[0])
-            self.set_schema(_library("io.pyarrow").schema_to_pyarrow(self._metadata.schema(), include_field_ids=False))
+            self.set_schema(
+                _library("io.pyarrow").schema_to_pyarrow(self._metadata.schema(), include_field_ids=False)
+            )
             tasks = _library("table").DataScan(self._metadata, self._files).plan_files()
             self._tasks = sorted(tasks, key=lambda task: task.file.file_path)
         self.data_files = [
-            file_at(self._files.path_of(task.file.file_path), task.file.file_size_in_bytes) for task in self._tasks
+            file_at(self._files.path_of(task.file.file_path), task.file.file_size_in_bytes)
+            for task in self._tasks
         ]
         self.stated_rows = sum(task.file.record_count for task in self._tasks)
 

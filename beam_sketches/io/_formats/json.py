@@ -46,6 +46,7 @@ def open_json(file: File, options: Options) -> Source:
 
 
 class JsonLinesSource(TextSource):
+    format = "jsonl"
     sparse = True
 
     def __init__(self, file: File, options: Options) -> None:
@@ -53,7 +54,9 @@ class JsonLinesSource(TextSource):
         self._seen: dict[str, set[int]] = {}  # the kinds of each field's values
         sample = self._sample()
         self._row_bytes = len(sample.text) // max(1, self._survey(self.decode(sample, Tally())))
-        self._is_surveyed = self.file.seekable and sample.offset + len(sample.text) == file.size and not self.encoding
+        self._is_surveyed = (
+            self.file.seekable and sample.offset + len(sample.text) == file.size and not self.encoding
+        )
         self.names = list(self._seen)
 
     def _sample(self) -> Block:
@@ -77,7 +80,9 @@ class JsonLinesSource(TextSource):
             name = tree.names[pair // len(Kind)]
             seen = self._seen.setdefault(name, set())
             seen |= {pair % len(Kind)} - {Kind.NULL}
-            self.types[name] = next((kind for kind, own in _TYPES.items() if seen and seen <= own), pa.string())
+            self.types[name] = next(
+                (kind for kind, own in _TYPES.items() if seen and seen <= own), pa.string()
+            )
         return len(starts)
 
     def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
@@ -86,7 +91,9 @@ class JsonLinesSource(TextSource):
         for block in self.blocks(piece, tally):
             tree, starts, fields, rows = self._records(block, tally)
             # The fields that are not wanted go to one more column.
-            columns = np.array([column_of.get(name, width) for name in tree.names], int)[tree.name_numbers[fields]]
+            columns = np.array([column_of.get(name, width) for name in tree.names], int)[
+                tree.name_numbers[fields]
+            ]
             for low in range(0, len(starts), step):
                 count, own = min(step, len(starts) - low), slice(*rows.searchsorted([low, low + step]))
                 nodes = np.full((width + 1) * count, -1)
@@ -96,7 +103,11 @@ class JsonLinesSource(TextSource):
                 parts = [pa.concat_arrays([cells.slice(column_of[name] * count, count)]) for name in names]
                 rare = _with_rare_numbers(tree, nodes.reshape(-1, count))
                 place = partial(self._record_place, block, starts[low:])
-                yield Batch([pa.chunked_array([part]) for part in parts], place, [rare[column_of[name]] for name in names])
+                yield Batch(
+                    [pa.chunked_array([part]) for part in parts],
+                    place,
+                    [rare[column_of[name]] for name in names],
+                )
 
     def _ends(self, text: bytes) -> Nodes:
         """Of each record."""

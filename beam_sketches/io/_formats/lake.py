@@ -34,7 +34,9 @@ class LakeSource(ColumnarSource):
     def parquet(self, piece: Piece) -> ParquetSource:
         return ParquetSource(self.data_files[piece.start], replace(self.options, as_stored=True))
 
-    def share_of(self, parquet: ParquetSource, piece: Piece, names: list[str], tally: Tally) -> Iterator[pa.RecordBatch]:
+    def share_of(
+        self, parquet: ParquetSource, piece: Piece, names: list[str], tally: Tally
+    ) -> Iterator[pa.RecordBatch]:
         low, high = (parquet.groups * stripe // piece.stripes for stripe in (piece.stripe, piece.stripe + 1))
         with parquet.refusing_damage():
             yield from parquet.batches(Piece(piece.size, low, high), names, tally)
@@ -58,4 +60,4 @@ class LakeSource(ColumnarSource):
             raise
         except Exception as error:  # the lakes' libraries have no one kind of error
             cause = " ".join(str(error).split())[:400] or type(error).__name__
-            raise InputError(f"{self.file.label}: this {self.format_name} cannot be read: {cause}") from error
+            raise InputError(f"{self.file.label}: this {self.noun} cannot be read: {cause}") from error

@@ -179,6 +179,8 @@ def _breaks(text: bytes) -> int:
 class LinesSource(TextSource):
     """Each line that is not blank is a row, in a column named `line`."""
 
+    format = "lines"
+
     def __init__(self, file: File, options: Options) -> None:
         super().__init__(file, options)
         self.names = ["line"]

@@ -13,7 +13,8 @@ from .source import Piece, Tally, ranges
 
 
 class OrcSource(ColumnarSource):
-    format_name = "ORC file"
+    format = "orc"
+    noun = "ORC file"
 
     def __init__(self, file: File, options: Options) -> None:
         super().__init__(file, options)

@@ -20,7 +20,8 @@ _STRINGS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
 class ParquetSource(ColumnarSource):
-    format_name = "Parquet file"
+    format = "parquet"
+    noun = "Parquet file"
 
     def __init__(self, file: File, options: Options) -> None:
         super().__init__(file, options)
@@ -90,7 +91,9 @@ class ParquetSource(ColumnarSource):
     def _rows_a_batch(self, group: pq.RowGroupMetaData, leaves: dict[str, dict[int, str]]) -> int:
         chunks = [group.column(leaf) for own in leaves.values() for leaf in own]
         # A value takes about 8 bytes at the least, however tightly it was packed.
-        size = sum(max(chunk.total_uncompressed_size, 8 * (chunk.num_values - group.num_rows)) for chunk in chunks)
+        size = sum(
+            max(chunk.total_uncompressed_size, 8 * (chunk.num_values - group.num_rows)) for chunk in chunks
+        )
         rows = min(_BATCH_BYTES * group.num_rows // max(1, size), most_rows(len(leaves)))
         if any(self.types[name].num_fields and "BYTE_ARRAY" in own.values() for name, own in leaves.items()):
             rows = min(rows, _NESTED_TEXT_ROWS)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import takewhile
 from urllib.parse import unquote
 
 import numpy as np
@@ -23,20 +24,25 @@ def with_partitions(sources: list[Source], options: Options, wanted: Sequence[st
     Folders count from where the paths that were named part: `t/day=1` alone has a `day` only if that is wanted.
     """
     named = [(source.file.found_in or os.path.dirname(source.file.path)).split("/") for source in sources]
-    shared = len(os.path.commonprefix(named))
+    shared = len(list(takewhile(lambda folders: len(set(folders)) == 1, zip(*named, strict=False))))
     takes_all, asked = options.partitions and options.format not in ("bytes", "lines"), set(map(fold, wanted))
     names: dict[str, str] = {}
     values: list[dict[str, str | None]] = []
     for source in sources:
-        values.append(own := {})
+        own: dict[str, str | None] = {}
+        values.append(own)
         for depth, name, value in _partitions(source.file):
             if fold(name) in asked or (takes_all and depth >= shared):
                 names.setdefault(fold(name), name)
                 if own.setdefault(fold(name), value) != value:
-                    raise InputError(f"{source.file.label}: two of its folders give the column {name!r} a value")
+                    raise InputError(
+                        f"{source.file.label}: two of its folders give the column {name!r} a value"
+                    )
     for index, (source, own) in enumerate(zip(sources, values, strict=True)):
         stored = set(map(fold, source.names)) if names else set()
-        if source.names and (added := {name: own.get(key) for key, name in names.items() if key not in stored}):
+        if source.names and (
+            added := {name: own.get(key) for key, name in names.items() if key not in stored}
+        ):
             sources[index] = _Partitioned(source, added)
     return sources
 
@@ -61,7 +67,7 @@ class _Partitioned(Source):
         super().__init__(inner.file, inner.options)
         self.typed, self.empty_is_missing, self.sparse = inner.typed, inner.empty_is_missing, inner.sparse
         self.ordered, self.delimiter, self.sheet = inner.ordered, inner.delimiter, inner.sheet
-        self._inner, self._values = inner, values
+        self.format, self._inner, self._values = inner.format, inner, values
         self.names, self.folder_columns = [*inner.names, *values], list(values)
         self.types, self.notes = inner.types, inner.notes
 
@@ -86,14 +92,21 @@ class _Partitioned(Source):
                 continue
             for part in small_tables(pa.RecordBatch.from_pydict(added)):
                 yield Batch(
-                    [self._as_asked(part[name]) if name in added else columns[name][start : start + len(part)] for name in names],
+                    [
+                        self._as_asked(part[name])
+                        if name in added
+                        else columns[name][start : start + len(part)]
+                        for name in names
+                    ],
                     partial(_further, batch.place, start),
                     [min(corrected.get(name, 0), len(part)) for name in names],
                 )
                 start += len(part)
 
     def _as_asked(self, cells: pa.Array) -> pa.ChunkedArray:
-        return pa.chunked_array([cells if self.options.as_stored and self.typed else cells.dictionary_decode()])
+        return pa.chunked_array(
+            [cells if self.options.as_stored and self.typed else cells.dictionary_decode()]
+        )
 
 
 def _further(place: Callable[[int], str], start: int, row: int) -> str:

@@ -15,6 +15,8 @@ _BATCH_BYTES = 4 << 20
 class BytesSource(Source):
     """Each byte, after decompression, is a row, in a column named `byte`."""
 
+    format = "bytes"
+
     def __init__(self, file: File, options: Options) -> None:
         super().__init__(file, options)
         self.names = ["byte"]

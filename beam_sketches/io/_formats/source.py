@@ -47,6 +47,7 @@ class Source(ABC):
     A format sets `names` and `types`, cuts itself into `pieces`, and can `read` each of them.
     """
 
+    format: str
     typed = False  # cells keep their types, rather than being given as text
     empty_is_missing = False  # the format cannot tell an empty string from a missing one
     sparse = False  # rows may have columns that `names` lacks, and lack those it has

@@ -14,7 +14,7 @@ import pyarrow as pa
 from ..._extras import from_extra
 from .._cells import column_of, values_as_text
 from .._columns import most_rows
-from .._options import InputError, Options, excerpt
+from .._options import InputError, Options
 from .._storage import File
 from .._text import dialect
 from .counters import BLANK_ROWS, TOTAL_ROWS
@@ -31,6 +31,7 @@ _Row = list[_Value]  # without the empty cells at its end
 
 
 class XlsxSource(Source):
+    format = "xlsx"
     empty_is_missing = True
 
     def __init__(self, file: File, options: Options) -> None:
@@ -50,7 +51,9 @@ class XlsxSource(Source):
     @contextmanager
     def _open(self, tally: Tally, formulas: bool = False) -> Iterator["Workbook"]:
         library = from_extra("openpyxl", "xlsx", "reading an Excel workbook")
-        warnings.filterwarnings("ignore", module="openpyxl")  # of styles and the like, which it would not save
+        warnings.filterwarnings(
+            "ignore", module="openpyxl"
+        )  # of styles and the like, which it would not save
         with self.file.open_seekable(tally.on_read) as stream:
             try:
                 with closing(library.load_workbook(stream, read_only=True, data_only=not formulas)) as book:
@@ -65,14 +68,18 @@ class XlsxSource(Source):
         if (asked := self.options.sheet) is not None:
             self.sheet = next((title for title in titles if title.casefold() == asked.casefold()), None)
             if self.sheet is None:
-                raise InputError(f"{self.file.label}: no sheet {asked!r}; it has {', '.join(map(repr, titles))}")
+                raise InputError(
+                    f"{self.file.label}: no sheet {asked!r}; it has {', '.join(map(repr, titles))}"
+                )
             return
         shown = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
         filled = [title for title in shown if any(map(_values, self._cells(book, title)))]
         self.sheet = (filled or titles)[0]
         if len(filled) > 1:
             others = ", ".join(map(repr, filled[1:]))
-            self.notes.append(f"{self.file.label}: read the sheet {self.sheet!r}, not {others}; --sheet chooses")
+            self.notes.append(
+                f"{self.file.label}: read the sheet {self.sheet!r}, not {others}; --sheet chooses"
+            )
 
     def _cells(self, book: "Workbook", title: str | None = None) -> Iterator[tuple["ReadOnlyCell", ...]]:
         sheet = book[title or self.sheet]
@@ -94,18 +101,24 @@ class XlsxSource(Source):
     def _read_header(self, rows: list[_Row]) -> None:
         texts = [["" if value is None else str(value).strip() for value in row] for row in rows]
         # The empty columns to the left of the table.
-        self._margin = min((list(map(bool, row)).index(True) for row in texts[self._first :] if any(row)), default=0)
+        self._margin = min(
+            (list(map(bool, row)).index(True) for row in texts[self._first :] if any(row)), default=0
+        )
         texts = [row[self._margin :] for row in texts]
         if self.options.header and self.options.skip_lines is None:
             self._first = dialect.header_among(texts)
             if title := next(filter(None, (cell for row in texts[: self._first] for cell in row)), None):
                 self.notes.append(dialect.title_note(self.file.label, title))
         table = [(index, row) for index, row in enumerate(texts) if index >= self._first and any(row)]
-        self.names = [f"column_{index + 1}" for index in range(max((len(row) for _, row in table), default=0))]
+        self.names = [
+            f"column_{index + 1}" for index in range(max((len(row) for _, row in table), default=0))
+        ]
         if self.options.header and table:
             self._first = table[0][0] + 1
             header = values_as_text(rows[self._first - 1][self._margin :]).to_pylist()
-            self.names[: len(header)] = [(cell or "").strip() or name for cell, name in zip(header, self.names, strict=False)]
+            self.names[: len(header)] = [
+                (cell or "").strip() or name for cell, name in zip(header, self.names, strict=False)
+            ]
             self.notes += dialect.units_notes(self.file.label, [row for _, row in table[1:]])
 
     def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
@@ -131,7 +144,7 @@ class XlsxSource(Source):
                 expected, last = index + 1, row
                 outside = row[: self._margin] + row[self._margin + len(self.names) :]
                 if any(value is not None for value in outside):
-                    cause = f"{excerpt(str(next(filter(None, outside), '')))} is in a column that the header does not name"
+                    cause = "a value in a column that the header does not name"
                     self.reject(tally, partial(self.numbered_row, 0, index), cause)
                 else:
                     yield index, row
@@ -139,7 +152,9 @@ class XlsxSource(Source):
             tally.counts[TOTAL_ROWS] += 1
 
     def _batch(self, rows: dict[int, _Row]) -> Batch:
-        columns = [pa.chunked_array([values_as_text(list(cells))]) for cells in zip(*rows.values(), strict=True)]
+        columns = [
+            pa.chunked_array([values_as_text(list(cells))]) for cells in zip(*rows.values(), strict=True)
+        ]
         indexes = list(rows)
         return Batch(columns, lambda row: self.numbered_row(0, indexes[row]))
 
@@ -154,7 +169,11 @@ def _values(cells: tuple["ReadOnlyCell", ...]) -> _Row:
 def _value(cell: "ReadOnlyCell") -> _Value:
     value: _Value = cell.value
     # Excel has no type for a day, only a format.
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time() and _shows_day(cell.number_format):
+    if (
+        isinstance(value, datetime.datetime)
+        and value.time() == datetime.time()
+        and _shows_day(cell.number_format)
+    ):
         return value.date()
     return None if value == "" else value
 

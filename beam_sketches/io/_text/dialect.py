@@ -43,8 +43,7 @@ class Layout(NamedTuple):
         """The first rows under the header, up to a very long one."""
         rows = takewhile(lambda row: len(row.text) < csv.field_size_limit(), self.rows[1:_UNITS_SAMPLE_ROWS])
         lines = (" ".join(row.text.decode(errors="replace").splitlines()) for row in rows)
-        quoting = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
-        return list(csv.reader(lines, delimiter=self.delimiter, quoting=quoting))
+        return list(csv.reader(lines, delimiter=self.delimiter, quotechar='"' if quotes else None))
 
 
 def detect(head: bytes, options: Options, usual: str | None, label: str) -> Layout:
@@ -125,7 +124,9 @@ def _header_index(rows: list[Row]) -> int:
 def header_among(cells: list[list[str]]) -> int:
     """The index of the header among the first rows of a sheet."""
     width = max(map(len, cells), default=0)
-    return _header_index([Row(0, b"", [cell.encode() for cell in row] + [b""] * (width - len(row))) for row in cells])
+    return _header_index(
+        [Row(0, b"", [cell.encode() for cell in row] + [b""] * (width - len(row))) for row in cells]
+    )
 
 
 def title_note(label: str, title: str) -> str:

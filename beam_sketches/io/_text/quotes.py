@@ -74,7 +74,9 @@ class Quotes:
         marks = np.frombuffer(self._text, np.uint8)[ends]
         count = int(((np.diff(ends) == 1) & ~((marks[:-1] == ord("\r")) & (marks[1:] == ord("\n")))).sum())
         was_cut_after_return = self._text.startswith(b"\n") and b"\r\n" in self._text
-        return count + (self._text.startswith((b"\r", b"\n")) and not (starts_within_row or was_cut_after_return))
+        return count + (
+            self._text.startswith((b"\r", b"\n")) and not (starts_within_row or was_cut_after_return)
+        )
 
     def _row_ends(self) -> NDArray[np.intp]:
         data = np.frombuffer(self._text, np.uint8)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from beam_sketches.io._formats import LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS, Tally
+from beam_sketches.io._formats import BLANK_ROWS, LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS, Tally
 from tests.io.reading import dataset, read, refusal, rows_of
 
 CLEAN = "id,city,note\n007,Besançon,a b\n12345678901234567890,Köln,\n7,Köln,c\n"
@@ -226,3 +226,28 @@ def test_a_doubtful_header_is_noted(write, content):
 def test_a_row_of_totals_is_noted(write, last, noted):
     rows_of(dataset(write(f"a,b\nTotal,1\nx,2\n{last}\n,\n")), tally=(tally := Tally()))
     assert tally.counts[TOTAL_ROWS] == noted
+
+
+@pytest.mark.parametrize(
+    ("first_row", "warns"),
+    [
+        (",°C,m/s2", True),
+        ('"UTC","[K]",""', True),
+        ("2024-01-01,NA,n/a", False),
+        ("2024-01-01,unknown,3", False),
+        (",-,", False),
+    ],
+)
+def test_a_row_of_units_gets_a_warning(write, first_row, warns):
+    data = dataset(write(f'day,heat,push\n{first_row}\n2024-01-02,"1.5",NA\n2024-01-03,-2,1e3\n'))
+    assert any("looks like units" in note for note in data.notes) == warns
+    assert len(rows_of(data)) == 3
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+@pytest.mark.parametrize(
+    ("text", "count"), [('v\n\n1\n\n""\n"a\n\nb"\n', 3), ("v\n1\n2\n", 0), ("v,w\n1,2\n\n,\n3,\n", 1)]
+)
+def test_rows_that_may_have_been_nulls_are_counted(write, text, count, line_end):
+    rows_of(dataset(write(text.replace("\n", line_end))), tally=(tally := Tally()))
+    assert tally.counts[BLANK_ROWS] == count
