@@ -12,6 +12,7 @@ from ._cells import each_value as each_value
 from ._cells import kinds as kinds
 from ._cells import respell as respell
 from ._cells import values_as_text as values_as_text
+from ._cells import where as where
 from ._dataset import Dataset as Dataset
 from ._dataset import Header as Header
 from ._formats import SKIPPED_ROWS as SKIPPED_ROWS
