@@ -71,6 +71,4 @@ class ColumnarSource(Source):
                 raise InputError(
                     f"{self.file.label}: pyarrow cannot read this {self.noun}: {cause}"
                 ) from error
-            raise InputError(
-                f"{self.file.label}: truncated or damaged {self.noun} ({cause})"
-            ) from error
+            raise InputError(f"{self.file.label}: truncated or damaged {self.noun} ({cause})") from error

@@ -65,7 +65,8 @@ class DelimitedSource(TextSource):
             if (has_gaps or stands_apart) and self.options.skip_lines is None:
                 header = excerpt(first.text.decode(errors="replace"))
                 self.notes.append(f"{self.file.label}: took {header} for the header; --skip-lines overrides")
-            self.notes += dialect.units_notes(self.file.label, layout.first_cells(self.options.quotes))
+            else:
+                self.notes += dialect.units_notes(self.file.label, layout.first_cells(self.options.quotes))
 
     def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
         wanted = [self.names.index(name) for name in names]

@@ -155,7 +155,9 @@ class JsonArraySource(JsonLinesSource):
             rest += chunk
             if not is_closed and len(ends := self._ends(rest)):
                 end = int(ends[-1]) + 1
-                is_closed = rest[end - 1] != ord(",")
+                is_closed = rest[end - 1] == ord("]")
+                if rest[end - 1] == ord("}"):
+                    break
                 yield Block(offset, rest[:end])
                 offset, rest = offset + end, rest[end:]
             if is_closed and rest.strip():

@@ -122,6 +122,8 @@ def _is_all_in_dictionary(chunk: pq.ColumnChunkMetaData) -> bool:
     """Writers give up a dictionary that grows large, and Arrow does not say so. The sizes show it."""
     if not any("DICTIONARY" in encoding for encoding in chunk.encodings):
         return False
+    if any("DELTA" in encoding for encoding in chunk.encodings):  # what some fall back on
+        return False
     dictionary = chunk.data_page_offset - chunk.dictionary_page_offset if chunk.has_dictionary_page else 0
     indices = 3 * chunk.num_values + 1024
     stored, unpacked = chunk.total_compressed_size, chunk.total_uncompressed_size

@@ -67,7 +67,11 @@ TYPES = {
 
 
 def schema_of(kind):
-    return {"type": "record", "name": "r", "fields": [{"name": "v", "type": kind}, {"name": "n", "type": "int"}]}
+    return {
+        "type": "record",
+        "name": "r",
+        "fields": [{"name": "v", "type": kind}, {"name": "n", "type": "int"}],
+    }
 
 
 def avro(kind, values, **settings):
@@ -108,16 +112,19 @@ def test_a_duration(write):
     assert read(write(avro(kind, [data]), "a.avro"), as_stored=True)[0]["v"] == (1, 2, 3_000_000)
 
 
-def with_snappy(values):
-    """fastavro would need a library of its own to write this."""
+def with_codec(codec, values):
+    """fastavro would need a library of its own to write these."""
 
     def encoded(kind, value):
         fastavro.schemaless_writer(stream := io.BytesIO(), kind, value)
         return stream.getvalue()
 
     rows = b"".join(encoded("string", value) + encoded("int", 0) for value in values)
-    header = {"avro.schema": json.dumps(schema_of("string")), "avro.codec": "snappy"}
-    block = pa.compress(rows, "snappy", asbytes=True) + zlib.crc32(rows).to_bytes(4)
+    header = {"avro.schema": json.dumps(schema_of("string")), "avro.codec": codec}
+    if codec == "snappy":
+        block = pa.compress(rows, "snappy", asbytes=True) + zlib.crc32(rows).to_bytes(4)
+    else:
+        block = pa.compress(rows, "zstd", asbytes=True)
     parts = [encoded({"type": "map", "values": "string"}, header), b"M" * 16]
     return b"".join([b"Obj\x01", *parts, encoded("long", len(values)), encoded("bytes", block), b"M" * 16])
 
@@ -125,7 +132,9 @@ def with_snappy(values):
 @pytest.mark.parametrize("codec", ["deflate", "bzip2", "xz", "zstandard", "snappy"])
 def test_codecs(write, codec):
     values = [f"value {number}" for number in range(100)]
-    whole = with_snappy(values) if codec == "snappy" else avro("string", values, codec=codec)
+    whole = (
+        with_codec(codec, values) if codec in ("snappy", "zstandard") else avro("string", values, codec=codec)
+    )
     assert [row["v"] for row in read(write(whole, "a.avro"))] == values
     assert "damaged" in refusal(write(whole[:-60] + b"\xff" * 44 + whole[-16:], "a.avro"))
 

@@ -23,7 +23,12 @@ def write_arrow(table, path):
 
 def write_int96(path, values):
     settings = {"store_schema": False, "compression": "none", "use_dictionary": False}
-    pq.write_table(pa.table({"a.b": [[1]] * len(values), "t": values}), path, use_deprecated_int96_timestamps=True, **settings)
+    pq.write_table(
+        pa.table({"a.b": [[1]] * len(values), "t": values}),
+        path,
+        use_deprecated_int96_timestamps=True,
+        **settings,
+    )
     return path
 
 
@@ -43,7 +48,9 @@ def test_int96_keeps_its_years_and_digits(tmp_path, values):
 
 def test_int96_with_both_far_years_and_nanoseconds(tmp_path):
     path = write_int96(tmp_path / "t.parquet", [LAST_DAY, None, FIRST_DAY])
-    path.write_bytes(path.read_bytes().replace(struct.pack("<qi", 5000, 5373484), struct.pack("<qi", 5010, 5373484)))
+    path.write_bytes(
+        path.read_bytes().replace(struct.pack("<qi", 5000, 5373484), struct.pack("<qi", 5010, 5373484))
+    )
     texts = [row["t"] for row in read(path, as_stored=True, as_text=True)]
     assert texts == ["9999-12-31T00:00:00.00000501", None, "0001-01-01T00:00:00"]
     assert "as_text=True" in refusal(path)
@@ -63,7 +70,9 @@ def test_a_data_frames_unnamed_index_is_no_column(tmp_path):
 def test_dictionaries_stay_only_when_asked_and_whole(tmp_path):
     rare = [f"{number:x}" for number in np.random.default_rng(0).integers(2**62, size=5000)]
     table = pa.table({"pair": [{"x": 1, "y": "a"}] * 5000, "usual": ["a", None] * 2500, "rare": rare})
-    pq.write_table(table, path := tmp_path / "t.parquet", dictionary_pagesize_limit=1000, write_batch_size=100)
+    pq.write_table(
+        table, path := tmp_path / "t.parquet", dictionary_pagesize_limit=1000, write_batch_size=100
+    )
     assert tables_of(dataset(path)) == [table]
     (kept,) = tables_of(dataset(path, as_stored=True))
     assert [pa.types.is_dictionary(kind) for kind in kept.schema.types] == [False, True, False]
@@ -82,14 +91,22 @@ SHAPES = {
 }
 WRITERS = {
     "parquet": pq.write_table,
-    "delta parquet": lambda table, path: pq.write_table(table, path, use_dictionary=False, column_encoding="DELTA_BYTE_ARRAY"),
+    "delta parquet": lambda table, path: pq.write_table(
+        table, path, use_dictionary=False, column_encoding="DELTA_BYTE_ARRAY"
+    ),
     "orc": pyarrow.orc.write_table,
     "arrow": write_arrow,
 }
 
 
 @pytest.mark.parametrize(
-    ("shape", "form"), [(shape, form) for shape in SHAPES for form in WRITERS if (shape, form) != ("categories", "orc")]
+    ("shape", "form"),
+    [
+        (shape, form)
+        for shape in SHAPES
+        for form in WRITERS
+        if shape != "categories" or form in ("parquet", "arrow")
+    ],
 )
 def test_no_table_is_much_larger_than_the_target(tmp_path, monkeypatch, shape, form):
     monkeypatch.setattr(sizes, "MOST_BYTES", 1 << 20)

@@ -64,7 +64,13 @@ CONTENTS = {
     "arrow": written(write_arrow, TABLE, new=pa.ipc.new_file),
     "arrows": written(write_arrow, TABLE, new=pa.ipc.new_stream),
 }
-PACKERS = {"gz": gzip.compress, "bz2": bz2.compress, "xz": lzma.compress, "zst": zstandard.compress, "zip": zipped}
+PACKERS = {
+    "gz": gzip.compress,
+    "bz2": bz2.compress,
+    "xz": lzma.compress,
+    "zst": zstandard.compress,
+    "zip": zipped,
+}
 
 
 @pytest.mark.parametrize("packer", [None, *PACKERS])

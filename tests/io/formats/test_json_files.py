@@ -32,7 +32,7 @@ def test_cells_keep_their_digits(write, tiny_pieces, layout, encoding):
 
 
 def test_cells_whose_spelling_was_corrected_are_counted(write):
-    (table,) = tables_of(dataset(write('{"a": 1e3, "b": 1.5, "c": [{"d": -0.0}]}\n{"a": 1}', "data.jsonl")))
+    (table,) = tables_of(dataset(write('{"a": 1e3, "b": 1.5, "c": [{"d": -0.0}]}\n{"a": 1}\n', "data.jsonl")))
     assert [corrected_cells(table, name) for name in "abc"] == [1, 0, 1]
 
 

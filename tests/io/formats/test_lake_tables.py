@@ -66,11 +66,21 @@ def test_raw_files_that_are_named(deltalake, tmp_path):
 def hand_made_delta(folder, data, fields, features=(), settings=None, **added):
     """What the library cannot write itself."""
     (folder / "_delta_log").mkdir()
-    pq.write_table(data, path := folder / "part.parquet", use_deprecated_int96_timestamps=True, row_group_size=1)
+    pq.write_table(
+        data, path := folder / "part.parquet", use_deprecated_int96_timestamps=True, row_group_size=1
+    )
     fields = [{"nullable": True, "metadata": {}, **field} for field in fields]
     about = {"id": "t", "format": {"provider": "parquet", "options": {}}, "partitionColumns": []}
-    about |= {"schemaString": json.dumps({"type": "struct", "fields": fields}), "configuration": settings or {}}
-    protocol = {"minReaderVersion": 3, "minWriterVersion": 7, "readerFeatures": features, "writerFeatures": features}
+    about |= {
+        "schemaString": json.dumps({"type": "struct", "fields": fields}),
+        "configuration": settings or {},
+    }
+    protocol = {
+        "minReaderVersion": 3,
+        "minWriterVersion": 7,
+        "readerFeatures": features,
+        "writerFeatures": features,
+    }
     added |= {"path": path.name, "size": path.stat().st_size, "partitionValues": {}, "modificationTime": 0}
     added |= {"dataChange": True, "stats": json.dumps({"numRecords": len(data)})}
     actions = [{"protocol": protocol}, {"metaData": about}, {"add": added}]
@@ -146,7 +156,9 @@ def test_iceberg_with_a_delete_file(iceberg, tmp_path, kind):
             return manifest.ManifestContent.DELETES
 
     (task,), snapshot = iceberg.scan().plan_files(), iceberg.current_snapshot()
-    pq.write_table(pa.table({"file_path": [task.file.file_path], "pos": [1]}), path := tmp_path / "lake/t/data/d.parquet")
+    pq.write_table(
+        pa.table({"file_path": [task.file.file_path], "pos": [1]}), path := tmp_path / "lake/t/data/d.parquet"
+    )
     deletes = manifest.DataFile.from_args(
         content=manifest.DataFileContent[kind],
         file_path=path.as_uri(),
@@ -157,11 +169,15 @@ def test_iceberg_with_a_delete_file(iceberg, tmp_path, kind):
     )
     output = iceberg.io.new_output(f"{iceberg.location()}/metadata/deletes.avro")
     with DeletesWriter(iceberg.spec(), iceberg.schema(), output, snapshot.snapshot_id, "null") as writer:
-        writer.add(manifest.ManifestEntry.from_args(status=1, snapshot_id=snapshot.snapshot_id, data_file=deletes))
+        writer.add(
+            manifest.ManifestEntry.from_args(status=1, snapshot_id=snapshot.snapshot_id, data_file=deletes)
+        )
     manifests = [*snapshot.manifests(iceberg.io), writer.to_manifest_file()]
     iceberg.io.delete(snapshot.manifest_list)
     output = iceberg.io.new_output(snapshot.manifest_list)
-    with manifest.write_manifest_list(2, output, snapshot.snapshot_id, None, snapshot.sequence_number, "null") as writer:
+    with manifest.write_manifest_list(
+        2, output, snapshot.snapshot_id, None, snapshot.sequence_number, "null"
+    ) as writer:
         writer.add_manifests(manifests)
     if kind == "POSITION_DELETES":
         assert rows(tmp_path) == [ROWS[0], ROWS[2]]
@@ -187,7 +203,11 @@ def test_a_copy_of_an_iceberg_table_is_read_from_where_it_is(iceberg, tmp_path):
     ],
 )
 def test_a_lake_that_cannot_be_read_is_refused_by_name(write, tmp_path, stored, monkeypatch, mark, cause):
-    for module in ["deltalake", "pyiceberg", *(name for name in sys.modules if name.startswith("pyiceberg."))]:
+    for module in [
+        "deltalake",
+        "pyiceberg",
+        *(name for name in sys.modules if name.startswith("pyiceberg.")),
+    ]:
         monkeypatch.setitem(sys.modules, module, None)
     write("{}", f"lake/t/{mark}")
     pq.write_table(TABLE, tmp_path / "lake/t/part.parquet")

@@ -58,7 +58,10 @@ def test_a_report_as_people_lay_it_out(workbook):
 
 
 def test_rows_beyond_the_stated_size_are_read(workbook, tmp_path):
-    with zipfile.ZipFile(workbook(only=[["n"], [1], [2]])) as old, zipfile.ZipFile(tmp_path / "new", "w") as new:
+    with (
+        zipfile.ZipFile(workbook(only=[["n"], [1], [2]])) as old,
+        zipfile.ZipFile(tmp_path / "new", "w") as new,
+    ):
         for name in old.namelist():
             new.writestr(name, re.sub(rb'dimension ref="[^"]*"', b'dimension ref="A1:A2"', old.read(name)))
     assert read(tmp_path / "new") == [{"n": "1"}, {"n": "2"}]
