@@ -20,9 +20,11 @@ def combine(job: Job, args: argparse.Namespace, added: list[File], taken: list[F
         job.notes.append("a file is named twice, and so counts twice")
     if getattr(args, "save", None) and os.path.realpath(args.save) in paths[1:]:
         job.notes.append(f"{args.save} was itself one of the inputs")
-    total = tables.sum_of_files(added, taken)
-    columns = tables.profile_in(total, args.top)
-    if columns:
+    total = tables.sum_of_files(added, taken, job.notes)
+    columns = []
+    if stored := tables.StoredProfile.of(total):
+        job.notes += stored.warnings()
+        columns = stored.figures(args.top)
         report = profile.report(columns, args.top)
     elif args.html is not None:
         raise ValueError("--html needs the sketches that profile --save stores")

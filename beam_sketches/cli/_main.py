@@ -25,7 +25,7 @@ examples:
   beam-sketches profile 'logs/*.parquet' --column user --save monday.sketches
   beam-sketches COMMAND --help
 
-exit status: 0 success, 1 differences or duplicates found, 2 error"""
+exit status: 0 success, 1 differences, duplicates or drift found, 2 error"""
 
 
 class _Parser(argparse.ArgumentParser):

@@ -3,14 +3,19 @@
 The names outside `__all__` serve the command line, and are not public.
 """
 
-from ._columns import ColumnSketches as ColumnSketches
+from ._columns import Bar as Bar
 from ._columns import Figures as Figures
+from ._columns import Spread as Spread
+from ._drift import ColumnDrift as ColumnDrift
+from ._drift import Drift
+from ._profile import Profile
 from ._saved_sketches import Description as Description
 from ._saved_sketches import Stored as Stored
+from ._saved_sketches import StoredProfile as StoredProfile
 from ._saved_sketches import describe as describe
 from ._saved_sketches import holds_sketches as holds_sketches
 from ._saved_sketches import load_stored as load_stored
-from ._saved_sketches import profile_in as profile_in
+from ._saved_sketches import respelling_warning as respelling_warning
 from ._saved_sketches import sum_of_files as sum_of_files
 
-__all__: list[str] = []
+__all__ = ["Drift", "Profile"]

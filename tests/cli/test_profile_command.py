@@ -10,7 +10,7 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 
-from beam_sketches.cli import _profiling
+from beam_sketches.tables._profiling import gathering
 from tests.cli.running import refusal, run, run_json
 from tests.support.flights import EXACT, flights_path
 
@@ -84,8 +84,8 @@ def test_parquet_gzip_and_several_passes_store_the_same_bytes(small, tmp_path, m
     pq.write_table(table.set_column(1, "page", table["page"].dictionary_encode()), tmp_path / "a.parquet")
     (tmp_path / "a.csv.gz").write_bytes(gzip.compress(SMALL.encode()))
     expected = run_json("profile", small, "--save", tmp_path / "expected")
-    monkeypatch.setattr(_profiling, "_SMALL_BYTES", 0)
-    monkeypatch.setattr(_profiling, "_COLUMNS_A_PASS", 2)
+    monkeypatch.setattr(gathering, "EXACT_VALUES", 0)
+    monkeypatch.setattr(gathering, "_COLUMNS_A_PASS", 1)
     for name in ("a.parquet", "a.csv.gz"):
         assert run_json("profile", tmp_path / name, "--save", tmp_path / "other", "--force") == expected
         assert (tmp_path / "other").read_bytes() == (tmp_path / "expected").read_bytes()

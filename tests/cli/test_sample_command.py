@@ -1,6 +1,6 @@
 from collections import Counter
 
-from beam_sketches.sketches import LpSampler
+from beam_sketches.sketches import LpSampler, _lp_sampler
 from tests.cli.running import refusal, run, run_json
 from tests.support.flights import flights_path, flights_table
 
@@ -43,6 +43,6 @@ def test_no_rows_and_a_failed_draw_are_told_apart(tmp_path, monkeypatch):
     path.write_text("user,page\n")
     assert run_json("sample", path)["sample"] == []
     path.write_text("user,page\na,b\n")
-    monkeypatch.setattr(LpSampler, "_horizon", lambda self: 0)
+    monkeypatch.setattr(_lp_sampler, "_horizon", lambda *_: 0)
     assert "another --seed" in refusal("sample", path, "--size", 1)
     assert "from 0 to 2" in refusal("sample", path, "--p", 3)

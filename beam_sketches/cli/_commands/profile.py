@@ -1,8 +1,9 @@
-"""Missing cells, distinct values, moments, entropy and top values of each column.
+"""Missing cells, distinct values, moments, top values and spread of each column.
 
 F2 and F3 are the sums of the squared and cubed counts of the values; F2 is the
 size of a self-join on the column. Cells are text, and empty cells are missing.
-The top values take a second look at the files, which --top 0 spares.
+Numbers and times get their least, median and greatest value and a histogram.
+A column with many values is read again for its top ones, which --top 0 spares.
 """
 
 import argparse
@@ -34,19 +35,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, job: "Job") -> Report:
-    from ...tables import ColumnSketches
-    from .. import _profiling
+    from ...tables import Profile, StoredProfile
 
-    empty = ColumnSketches.empty(args.error, args.confidence, args.key_bytes, args.seed)
-    # Parquet's values are spelt as text only after they are counted.
+    # Typed values are spelt as text only after they are counted.
     data = job.open(args.files, args.columns, [args.weight_column], as_text=False)
     names = (
-        data.columns if args.columns else [name for name in data.columns if name not in data.integer_columns]
+        data.columns if args.columns else [name for name in data.names if name not in data.integer_columns]
     )
-    if not names:
-        raise ValueError("there is no column besides the weights")
-    columns, sketches = _profiling.profile(job, data, names, empty, args.top, keep=args.save is not None)
-    job.save(sketches)
+    transform = Profile(
+        names or None,
+        weight=next(iter(data.integer_columns), None),
+        top=args.top,
+        error=args.error,
+        confidence=args.confidence,
+        key_bytes=args.key_bytes,
+        seed=args.seed,
+    )
+    collected = job.collect(job.read(data) | transform.with_findings(store=args.save is not None))
+    job.run()
+    findings = {it.figures.column: it for it in collected}
+    job.save(StoredProfile({name: findings[name].stored for name in names}).stored())
+    columns = [findings[name].figures for name in names]
     if args.html is not None:
         job.write(args.html, profile_page.page(", ".join(args.files), columns))
     return profile.report(columns, args.top)

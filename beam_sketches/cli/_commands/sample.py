@@ -6,7 +6,7 @@ cell is a value like any other. The same files and --seed give the same sample.
 """
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._arguments import flags
 from .._terminal import Report, layout
@@ -42,50 +42,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, job: "Job") -> Report:
-    import apache_beam as beam
-
     from ...sketches import LpSampler
-    from ...transforms._engine import Inputs, sketch_groups
-    from ...transforms._passes import second_look
-    from ...transforms._sampling import in_drawn_order, sampled_ids
+    from ...transforms import BuildSketch, SampleLp
 
-    empty = LpSampler(
-        args.p,
-        args.size,
-        replace=args.replace,
-        confidence=args.confidence,
-        key_bytes=args.key_bytes,
-        seed=args.seed,
-    )
+    drawing = {name: getattr(args, name) for name in ("p", "size", "replace", "confidence", "seed")}
+    empty = LpSampler(**drawing, key_bytes=args.key_bytes)
     data = job.open(args.files, args.columns, [args.weight_column])
     names = [name for name in data.columns if args.columns or name not in data.integer_columns]
     if not names:
         raise ValueError("there is no column besides the weights")
-    weighted = args.weight_column is not None
-    inputs = Inputs(key=names[0] if len(names) == 1 else names, weighted=weighted, input_batched=True)
-
-    def batches(label: str) -> Any:
-        tables = job.read(data)
-        return tables | label >> beam.Map(_with_weights, *data.integer_columns) if weighted else tables
-
-    samplers = sketch_groups(batches("Weigh"), inputs, empty)
-    pending = samplers | "Draw" >> beam.MapTuple(lambda group, sampler: (group, sampled_ids(sampler)))
-    named = second_look(pending, [batches("WeighAgain")], inputs, args.seed, in_drawn_order, Any)
-    answer, stored = job.collect(named), job.collect(samplers) if args.save else None
+    key, weight = names[0] if len(names) == 1 else names, next(iter(data.integer_columns), None)
+    tables = job.read(data)
+    # Without key_bytes it reads the files again, and so has exact counts.
+    answer = job.collect(tables | SampleLp(**drawing, key=key, weight=weight, input_batched=True))
+    stored = None
+    if args.save is not None or args.key_bytes is not None:
+        stored = job.collect(tables | BuildSketch(empty, key=key, weight=weight, input_batched=True))
     job.run()
-    sample = answer.one()[1]
+    sample = answer.one()
     if sample is None:
         raise ValueError(
             "the sampler failed, as it rarely does: try another --seed, or a higher --confidence"
         )
     if stored is not None:
-        job.save(stored.one()[1])
+        job.save(stored.one())
     if len(sample) < args.size and sample:
         job.notes.append(f"these {len(sample):,} are all the values there are")
     rows = [[*map(layout.key, key if len(names) > 1 else [key]), count] for key, count in sample]
     text = layout.table([*names, "count"], rows) if rows else "No value has a count other than zero."
     return Report({"columns": names, "p": float(args.p), "sample": sample}, text)
-
-
-def _with_weights(table: Any, name: str) -> tuple[Any, Any]:
-    return table, table.column(name)

@@ -1,57 +1,63 @@
 """A profile as JSON and as tables."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from ...results import Estimate, KeyCount
 from .._terminal import Report, layout
+from . import spread
 
 if TYPE_CHECKING:
     from ...tables import Figures
 
-_KEY_WIDTH = 28
+NAME_WIDTH, KEY_WIDTH = 40, 28
+_IN_JSON = ("missing", "distinct", "f2", "f3", "entropy", "max_count", "top", "top_margin")
 
 
-def report(columns: Mapping[str, "Figures"], top: int) -> Report:
+def report(columns: Sequence["Figures"], top: int) -> Report:
     data = {
-        name: {field: value for field, value in figures._asdict().items() if field not in ("rows", "curve")}
-        for name, figures in columns.items()
+        it.column: {field: getattr(it, field) for field in _IN_JSON} | spread.as_json(it.spread)
+        for it in columns
     }
-    rows = [
-        [layout.key(name, 40), it.missing, *map(with_margin, (it.distinct, it.f2, it.f3)), bits(it.entropy)]
-        for name, it in columns.items()
+    named = [(layout.key(it.column, NAME_WIDTH), it) for it in columns]
+    counts = [
+        [name, it.missing, *map(with_margin, (it.distinct, it.f2, it.f3)), bits(it.entropy)]
+        for name, it in named
     ]
+    spreads = [
+        [name, *spread.figures(it.spread), spread.sparkline(it.spread)] for name, it in named if it.spread
+    ]
+    tops = [[name, _listed(it.top)] for name, it in named if top and it.distinct.value]
     parts = [
         summary(columns),
-        layout.table(["column", "missing", "distinct", "F2", "F3", "entropy"], rows, right=range(1, 6)),
+        layout.table(["column", "missing", "distinct", "F2", "F3", "entropy"], counts, right=range(1, 6)),
     ]
-    tops = [
-        [layout.key(name, 40), _listed(it.top)] for name, it in columns.items() if top and it.distinct.value
-    ]
+    if spreads:
+        parts.append(layout.table(["column", *spread.FIGURES, "histogram"], spreads, right=range(1, 4)))
     if tops:
         parts.append(layout.table(["column", "most frequent values"], tops))
-    return Report({"rows": next(iter(columns.values())).rows, "columns": data}, "\n\n".join(parts))
+    return Report({"rows": columns[0].rows, "columns": data}, "\n\n".join(parts))
 
 
 def _listed(top: list[KeyCount]) -> str:
-    return (
-        ", ".join(f"{layout.key(key, _KEY_WIDTH)} ({count:,})" for key, count in top) or "(none stands out)"
-    )
+    return ", ".join(f"{layout.key(key, KEY_WIDTH)} ({count:,})" for key, count in top) or "(none stands out)"
 
 
-def summary(columns: Mapping[str, "Figures"]) -> str:
-    rows = next(iter(columns.values())).rows
-    bounds = "Every figure is exact."
-    if estimates := rough(columns):
-        bounds = f"Bounds hold with {100 * estimates[0].confidence:g}% confidence; other figures are exact."
-    size = f"{layout.counted(rows, 'row')}, {layout.counted(len(columns), 'column')}"
-    return f"{size}. {bounds} Entropy is in bits."
+def summary(columns: Sequence["Figures"]) -> str:
+    size = f"{layout.counted(columns[0].rows, 'row')}, {layout.counted(len(columns), 'column')}"
+    return f"{size}. {bounds_of(estimates(columns))} Entropy is in bits."
 
 
-def rough(columns: Mapping[str, "Figures"]) -> list[Estimate]:
-    """The figures that are not exact."""
-    fields: list[Any] = [field for figures in columns.values() for field in figures]
-    return [field for field in fields if isinstance(field, Estimate) and not field.exact]
+def estimates(columns: Sequence["Figures"]) -> list[Estimate]:
+    return [field for it in columns for field in (*it, *(it.spread or ())) if isinstance(field, Estimate)]
+
+
+def bounds_of(answers: Iterable[Estimate]) -> str:
+    confidence = min((answer.confidence for answer in answers if not answer.exact), default=None)
+    if confidence is None:
+        return "Every figure is exact."
+    surely = "always hold" if confidence == 1 else f"hold with {100 * confidence:g}% confidence"
+    return f"Bounds {surely}; other figures are exact."
 
 
 def with_margin(answer: Estimate) -> str:

@@ -1,83 +1,50 @@
-"""A profile as one page with no script and nothing to fetch. Users' text enters only through `_text`."""
+"""A profile as a page, with a card of figures and plots for each column."""
 
-import html
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...results import Estimate
 from .._terminal import layout
-from .profile import bits, rough, summary
+from . import spread
+from .pages import document, text
+from .profile import bits, summary
 
 if TYPE_CHECKING:
-    from ...tables import Figures
+    from ...tables import Figures, Spread
 
 _WIDTH, _HEIGHT = 400, 190
 _LEFT, _RIGHT, _TOP, _BOTTOM = 46, 16, 10, 36
 # An error bar spans the estimate plus or minus this share.
 _BAR_REACH = 0.1
-_STYLE = """
-:root { color-scheme: light dark; --ink: #1c2430; --soft: #5d6878; --rule: #dde2e9; --accent: #2463c7 }
-@media (prefers-color-scheme: dark) {
-  :root { --ink: #e4e8ee; --soft: #9aa5b4; --rule: #39414d; --accent: #74a7f5 }
-}
-body { font: 14px/1.45 system-ui, sans-serif; color: var(--ink); max-width: 1320px; margin: auto; padding: 16px }
-h1, h2, .key { overflow-wrap: anywhere }
-h1 { font-size: 22px } h2 { font-size: 16px; margin: 0 0 8px } a { color: var(--accent) }
-p, caption, thead, .bounds { color: var(--soft) }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
-th, caption { text-align: left; font-weight: normal }
-td { text-align: right; white-space: nowrap; padding: 2px 0 2px 14px }
-.overview { overflow-x: auto; max-width: 900px } .overview tr { border-bottom: 1px solid var(--rule) }
-main { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(400px, 100%), 1fr)); gap: 16px }
-main { margin-top: 24px }
-section { border: 1px solid var(--rule); border-radius: 8px; padding: 14px; overflow-x: auto }
-.bounds { font-size: 11px; line-height: 1.1; white-space: normal }
-.key { font-family: ui-monospace, monospace; font-size: 13px; white-space: pre-wrap }
-.share { width: 30% } .share i { display: block; height: 8px; background: var(--accent); opacity: .6 }
-.plot { display: block; margin: 12px 0 } text { font-size: 11px; fill: var(--soft) }
-.grid { stroke: var(--rule) } .line { stroke: var(--accent); stroke-width: 1.6; fill: none }
-circle, .band { fill: var(--accent) } .band { opacity: .2 }
-"""
+_HISTOGRAM_HEIGHT = 84
 
 
-def page(title: str, columns: Mapping[str, "Figures"]) -> bytes:
+def page(title: str, columns: Sequence["Figures"]) -> bytes:
     overview = "".join(
-        f'<tr><th><a href="#column-{index}">{_text(name)}</a></th><td>{it.missing:,}</td>'
+        f'<tr><th><a href="#column-{index}">{text(it.column)}</a></th><td>{it.missing:,}</td>'
         + "".join(f"<td>{_marked(answer)}</td>" for answer in (it.distinct, it.f2, it.f3))
         + f"<td>{bits(it.entropy)}</td></tr>\n"
-        for index, (name, it) in enumerate(columns.items())
+        for index, it in enumerate(columns)
     )
-    cards = "".join(_card(index, name, it) for index, (name, it) in enumerate(columns.items()))
-    bars = (
-        f" An error bar's track spans {_BAR_REACH:.0%} either side of the estimate." if rough(columns) else ""
-    )
-    return f"""<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>Profile of {_text(title)}</title>
-<style>{_STYLE}</style>
-<h1>Profile of {_text(title)}</h1>
-<p>{summary(columns)} F<sub>2</sub> and F<sub>3</sub> are the sums of the squared and cubed counts.{bars}</p>
+    cards = "".join(_card(index, it) for index, it in enumerate(columns))
+    is_rough = not all(it.f3.exact for it in columns)
+    bars = f" An error bar's track spans {_BAR_REACH:.0%} either side of the estimate." * is_rough
+    return document(
+        f"Profile of {text(title)}",
+        f"""<p>{summary(columns)} F<sub>2</sub> and F<sub>3</sub> are the sums of squared and cubed counts.{bars}</p>
 <div class="overview"><table>
 <thead><tr><th>Column<td>Missing<td>Distinct<td>F<sub>2</sub><td>F<sub>3</sub><td>Entropy</thead>
 {overview}</table></div>
-<main>{cards}</main>
-</html>
-""".encode()
-
-
-def _text(value: object) -> str:
-    return html.escape(layout.key(value, 120))
+<main>{cards}</main>""",
+    )
 
 
 def _marked(answer: Estimate) -> str:
     return ("" if answer.exact else "≈ ") + layout.number(answer.value)
 
 
-def _card(index: int, name: str, it: "Figures") -> str:
+def _card(index: int, it: "Figures") -> str:
     answers = {
         "Distinct": it.distinct,
         "F<sub>2</sub>": it.f2,
@@ -91,16 +58,35 @@ def _card(index: int, name: str, it: "Figures") -> str:
     )
     largest = max((abs(count) for _, count in it.top), default=1)
     top = "".join(
-        f'<tr><th class=key>{_text(key)}<td>{count:,}<td class=share><i style="width:{abs(count) / largest:.0%}"></i>'
+        f'<tr><th class=key>{text(key)}<td>{count:,}<td class=share><i style="width:{abs(count) / largest:.0%}"></i>'
         for key, count in it.top
     )
     share = f" ({it.missing / it.rows:.1%})" if it.missing and it.rows > 0 else ""
-    return f"""<section id="column-{index}"><h2>{_text(name)}</h2>
+    return f"""<section id="column-{index}"><h2>{text(it.column)}</h2>
 <table><tr><th>Missing<td>{it.missing:,}<td class=bounds>{share}{figures}</table>
+{_spread(it.spread) if it.spread else ""}
 {_plot(it.curve)}
 {f"<table class=top><caption>Most frequent values</caption>{top}</table>" if top else ""}
 </section>
 """
+
+
+def _spread(it: "Spread") -> str:
+    """The least, median and greatest value over a histogram, each of whose bars tells its range and count."""
+    width, floor = (_WIDTH - 2) / max(len(it.histogram), 4), _HISTOGRAM_HEIGHT - 1
+    start = (_WIDTH - width * len(it.histogram)) / 2
+    bars = "".join(
+        f'<path class="bar" d="M{start + place * width:.1f} {floor}v-{max(height * floor, bool(height)):.1f}'
+        f'h{width - 1:.1f}V{floor}z"><title>{spread.spelt(it.scale, bar.lower, 6)} up to '
+        f"{spread.spelt(it.scale, bar.upper, 6)}: {bar.count:,}</title></path>"
+        for place, (bar, height) in enumerate(zip(it.histogram, spread.heights(it), strict=True))
+    )
+    figures = zip(spread.FIGURES, spread.figures(it), strict=True)
+    return (
+        f'<svg class="plot" viewBox="0 0 {_WIDTH} {_HISTOGRAM_HEIGHT}" role="img" aria-label="Histogram">{bars}'
+        f'<path class="grid" d="M0 {floor}H{_WIDTH}"/></svg>'
+        f"<table>{''.join(f'<tr><th>{name.capitalize()}<td>{figure}' for name, figure in figures)}</table>"
+    )
 
 
 def _error_bar(answer: Estimate) -> str:

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, nullcontext, redirect_stderr, suppress
 from functools import partial
-from typing import TypeVar
+from typing import Any
 
 import apache_beam as beam
 from apache_beam.io.filesystems import FileSystems
@@ -36,8 +36,6 @@ from ...io import (
 from ...sketches import Sketch
 from .._terminal import output, progress
 from .collect import Collected
-
-Label = TypeVar("Label")
 
 # Starting worker processes takes about as long as reading this much in one.
 _PARALLEL_BYTES = 100 << 20
@@ -123,10 +121,7 @@ class Job:
             as_stored=True,
         )
         files = self.find(paths)
-        outputs = {os.path.realpath(path) for path in self._outputs}
-        for file in files:
-            if os.path.realpath(file.path) in outputs:
-                raise ValueError(f"{file.label} is an input, so it cannot be the output too")
+        self.require_input_only(files)
         integers = [name for name in integer_columns if name is not None]
         dataset = Dataset(files, options, columns, integers, as_text, keep_integers)
         self._has_workbook |= any(source.sheet is not None for source in dataset.sources)
@@ -134,6 +129,12 @@ class Job:
         self._unread.append(dataset)
         self._bytes += dataset.expanded_bytes
         return dataset
+
+    def require_input_only(self, files: Sequence[File]) -> None:
+        outputs = {os.path.realpath(path) for path in self._outputs}
+        for file in files:
+            if os.path.realpath(file.path) in outputs:
+                raise ValueError(f"{file.label} is an input, so it cannot be the output too")
 
     def _spool(self, path: str) -> File:
         label = "standard input" if path == "-" else path
@@ -225,7 +226,7 @@ class Job:
         with atomic.writing(path, self._args.force) as stream:
             stream.write(data)
 
-    def save(self, sketches: Sketch | bytes | Mapping[Label, Sketch | bytes]) -> None:
+    def save(self, sketches: Sketch | bytes | Mapping[Any, Sketch | bytes]) -> None:
         """Does what `--save` asks, if anything, with a sketch, its bytes, or a dict of either."""
         if self._args.save is None:
             return

@@ -1,37 +1,43 @@
-"""What `profile` keeps for a column, and the figures it reads from that. All of it is linear."""
+"""What is stored of a column. All of it is linear, so the days add up to the month byte for byte."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
-from ...results import Estimate, KeyCount
-from ...sketches import CountSketch, MomentSketch, NetDistinctSketch, RecoverySketch
-from ...sketches._levels import reading_of
+from ..._keys import mass_of
+from ...errors import IncompatibleSketchError
+from ...sketches import CountSketch, MomentSketch, NetDistinctSketch, QuantileSketch, RecoverySketch, Sketch
+from ...sketches._core import access
+from .counting import Counts
+from .scales import NUMBER, measured
+from .spread import EMPTY_SKETCHES, Extremes, as_sketched
 
-# The two keys of `ColumnSketches.cells`.
-ROWS, MISSING = range(2)
+# The keys of `ColumnSketches.cells`.
+_ROWS, _MISSING = range(2)
+# The keys of `ColumnSketches.remarks`. The last is the weight of the numbers that have a fraction.
+_NEWER_ROWS, _CORRECTED, _FROM_FOLDERS, FRACTIONS = range(4)
+# Version 0.1 stored only these.
+RELEASED_PARTS = ("cells", "distinct", "f2", "moments")
 # F_3 and entropy cost far more memory than the other figures, so they get a looser error.
 _MOMENT_SLACK = 2.5
-_CURVE_POINTS = 48
 
 
-class Figures(NamedTuple):
+class Sizes(NamedTuple):
+    error: float
+    confidence: float
+    key_bytes: int | None
+    seed: int
+
+
+class Cells(NamedTuple):
+    """Plain counts of a column's cells, not weighted."""
+
     rows: int
     missing: int
-    distinct: Estimate
-    f2: Estimate
-    f3: Estimate
-    entropy: Estimate
-    max_count: Estimate
-    top: list[KeyCount]
-    # A count, and how many values occur at least that often: the estimate, its lower and its upper bound.
-    curve: list[tuple[int, float, float, float]]
-
-    def with_top(self, counts: Iterable[tuple[Any, int]], most: int) -> "Figures":
-        """Keeps the most frequent of the candidates."""
-        ranked = sorted(counts, key=lambda pair: (-abs(pair[1]), str(pair[0])))
-        return self._replace(top=[KeyCount(*pair) for pair in ranked[:most] if pair[1]])
+    older_rows: int  # those that version 0.1 sketched
+    corrected: int  # those of the others that it would have spelt otherwise
+    from_folders: int  # those that a partition folder's name gave
 
 
 class ColumnSketches(NamedTuple):
@@ -39,61 +45,91 @@ class ColumnSketches(NamedTuple):
     distinct: NetDistinctSketch
     f2: CountSketch
     moments: MomentSketch
+    remarks: RecoverySketch
+    number: QuantileSketch
+    date: QuantileSketch
+    timestamp: QuantileSketch
+    time: QuantileSketch
 
     @classmethod
-    def empty(cls, error: float, confidence: float, key_bytes: int | None, seed: int) -> "ColumnSketches":
+    def empty(cls, sizes: Sizes) -> "ColumnSketches":
+        error, confidence, key_bytes, seed = sizes
         loose = max(error, min(round(_MOMENT_SLACK * error, 12), 0.5))
         return cls(
             RecoverySketch(2, seed=seed),
             NetDistinctSketch(error, confidence=confidence, seed=seed),
             CountSketch(error, confidence=confidence, seed=seed),
             MomentSketch(loose, confidence=confidence, key_bytes=key_bytes, seed=seed),
+            RecoverySketch(4, seed=seed),
+            **{scale: sketch.copy() for scale, sketch in EMPTY_SKETCHES.items()},
         )
 
-    def figures(self, top: int) -> Figures:
-        cells, moments = self.cells.recover() or {}, self.moments
-        # Far beyond the other sketches' exact tables, this one often decodes to the last key.
-        distinct = moments.moment(0)
-        return Figures(
-            rows=cells.get(ROWS, 0),
-            missing=cells.get(MISSING, 0),
-            distinct=distinct if distinct.exact else self.distinct.estimate(),
-            f2=moments.moment(2) if distinct.exact else self.f2.second_moment(),
-            f3=moments.moment(3),
-            entropy=moments.entropy(),
-            max_count=moments.max_count(),
-            # Spare candidates, since the counts of a crowded sketch are estimates.
-            top=reading_of(moments).top(2 * top),
-            curve=_rank_frequency(moments),
+    @classmethod
+    def of_parts(cls, parts: Mapping[str, Sketch]) -> "ColumnSketches":
+        """A part that an older version did not store is empty."""
+        for part, sketch in parts.items():
+            if not isinstance(sketch, cls.__annotations__[part]):
+                raise IncompatibleSketchError(f"a profile's {part!r} cannot be a {type(sketch).__name__}")
+        return cls.empty(Sizes(0.5, 0.95, None, parts["cells"].seed))._replace(**parts)  # type: ignore[arg-type]
+
+    @classmethod
+    def is_key(cls, key: object) -> TypeGuard[tuple[str, str]]:
+        """Whether it is `(column, part)`."""
+        return isinstance(key, tuple) and len(key) == 2 and isinstance(key[0], str) and key[1] in cls._fields
+
+    @property
+    def sizes(self) -> Sizes:
+        return Sizes(self.distinct.error, self.distinct.confidence, self.moments.key_bytes, self.moments.seed)
+
+    @property
+    def by_scale(self) -> dict[str, QuantileSketch]:
+        return {scale: getattr(self, scale) for scale in EMPTY_SKETCHES}
+
+    def count_cells(self) -> Cells:
+        rows, missing = (count_of(self.cells, key) for key in (_ROWS, _MISSING))
+        newer, *rest = (count_of(self.remarks, key) for key in (_NEWER_ROWS, _CORRECTED, _FROM_FOLDERS))
+        return Cells(rows, missing, rows - newer, *rest)
+
+    def with_cells(self, cells: Cells) -> "ColumnSketches":
+        """For sketches that have counted values, and no cells yet."""
+        counts, remarks = self.cells.copy(), self.remarks.copy()
+        counts.update([_ROWS, _MISSING], [cells.rows, cells.missing])
+        remarks.update(
+            [_NEWER_ROWS, _CORRECTED, _FROM_FOLDERS], [cells.rows, cells.corrected, cells.from_folders]
         )
+        return self._replace(cells=counts, remarks=remarks)
+
+    def as_counters(self) -> "ColumnSketches":
+        """For a column with many values, where exact tables would only cost time."""
+        for sketch in (self.distinct, self.f2, self.moments):
+            access.as_counters(sketch)
+        return self
+
+    def merge(self, other: "ColumnSketches") -> None:
+        for total, part in zip(self, other, strict=True):
+            access.merge_into(total, part)
+
+    def add(self, values: Counts) -> Extremes | None:
+        """Hashes each value once for all the sketches. Returns the values' extremes, unless some are deleted."""
+        named = list(access.plan_of(self.moments).records(*values))
+        bare, mass = [np.ascontiguousarray(records[:, :2]) for records in named], mass_of(values.counts)
+        for sketch, blocks in ((self.moments, named), (self.distinct, bare), (self.f2, bare)):
+            access.absorb(sketch, blocks, mass)
+        extremes = {}
+        for scale, rows, numbers in measured(values.texts):
+            counts = values.counts[rows]
+            self.by_scale[scale].update(as_sketched(scale, numbers), counts)
+            if scale == NUMBER:
+                self.remarks.add(FRACTIONS, int(counts[numbers != np.floor(numbers)].sum()))
+            if len(there := numbers if counts.all() else numbers[counts != 0]):
+                extremes[scale] = there.min(), there.max()
+        return None if values.counts.min(initial=0) < 0 else extremes
 
 
-def _rank_frequency(sketch: MomentSketch) -> list[tuple[int, float, float, float]]:
-    reading = reading_of(sketch)
-    sizes = np.unique(np.abs(reading.counts))
-    if len(sizes) > _CURVE_POINTS:
-        wanted = np.geomspace(max(1, sizes[0]), sizes[-1], _CURVE_POINTS)
-        sizes = np.unique([*sizes[np.searchsorted(sizes[:-1], wanted)], *sizes[-8:]])
-    curve = []
-    for size in sizes[::-1].tolist():
-        rank = reading.answers.keys_at_least(size)
-        if size and rank.value >= 0.5:
-            curve.append((size, float(rank.value), float(max(1, rank.lower)), float(rank.upper)))
-    return curve
+def count_of(sketch: RecoverySketch, key: int) -> int:
+    return (sketch.recover() or {}).get(key, 0)
 
 
-def stored_columns(stored: Mapping[Any, bytes]) -> list[str] | None:
-    """The columns of a stored profile, or None if these are other sketches."""
-    names = list(
-        dict.fromkeys(key[0] for key in stored if isinstance(key, tuple) and key and isinstance(key[0], str))
-    )
-    return (
-        names
-        if names and set(stored) == {(name, part) for name in names for part in ColumnSketches._fields}
-        else None
-    )
-
-
-def opened(stored: Mapping[Any, bytes], name: str) -> ColumnSketches:
-    kinds = ColumnSketches.__annotations__
-    return ColumnSketches(*(kind.from_bytes(stored[name, part]) for part, kind in kinds.items()))
+def spelt_apart(*sides: Cells) -> bool:
+    """Whether one value may have been sketched under two spellings."""
+    return any(side.older_rows for side in sides) and any(side.corrected for side in sides)

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 
 from ..._keys import Key
 from ...errors import CorruptSketchError, IncompatibleSketchError, SketchOverflowError
-from ...io import File, Header, is_keyed, is_sealed, read_keyed
+from ...io import File, is_keyed, is_sealed, read_keyed
 from ...sketches import from_bytes
 from ...sketches._core import MAGIC, access
 from ...sketches._recovery_sketch import hashable
-from .._columns import stored_columns
+from .profiles import StoredProfile
 
 # A sketch's bytes, or those of several by key. Open sketches can be a hundred times larger.
 Stored = bytes | dict[Key, bytes]
@@ -35,15 +35,16 @@ def load_stored(file: File) -> Stored:
     return stored
 
 
-def sum_of_files(added: Sequence[File], taken: Sequence[File]) -> Stored:
-    """The sum of some files less the others."""
+def sum_of_files(added: Sequence[File], taken: Sequence[File], notes: list[str]) -> Stored:
+    """The sum of some files less the others. Warnings are added to `notes`."""
     total = load_stored(added[0])
     for negate, files in ((False, added[1:]), (True, taken)):
         for file in files:
             other = load_stored(file)
             with _blaming(f"{added[0].label} and {file.label}"):
-                total = _combined(total, other, negate)
-    return total
+                total = _combined(total, other, negate, notes)
+    profile = StoredProfile.of(total)
+    return total if profile is None else profile.stored()
 
 
 @contextmanager
@@ -54,19 +55,16 @@ def _blaming(label: str) -> Iterator[None]:
         raise type(error)(f"{label}: {error}") from error
 
 
-def _combined(total: Stored, other: Stored, negate: bool) -> Stored:
+def _combined(total: Stored, other: Stored, negate: bool, notes: list[str]) -> Stored:
     if isinstance(total, bytes) and isinstance(other, bytes):
         return _sum(total, other, negate)
     if isinstance(total, bytes) or isinstance(other, bytes):
         raise IncompatibleSketchError("one holds a single sketch, and the other sketches by key")
-    ours, theirs = map(stored_columns, (total, other))
-    if ours or theirs:
-        spelling = {name: Header("the first", ours or []).find(name) for name in theirs or []}
-        if odd := [name for name, own in spelling.items() if own is None] + [
-            name for name in ours or [] if name not in spelling.values()
-        ]:
-            raise IncompatibleSketchError(f"only one is a profile of the column {odd[0]!r}")
-        other = {(spelling[key[0]], key[1]): data for key, data in other.items()}  # type: ignore[index]
+    ours, theirs = map(StoredProfile.of, (total, other))
+    if ours and theirs:
+        total, other = (profile.stored() for profile in ours.aligned(theirs, notes))
+    elif ours or theirs:
+        raise IncompatibleSketchError("only one is a profile")
     elif total and other and total.keys().isdisjoint(other):  # no pair of sketches would show a mismatch
         access.require_alike(*(from_bytes(next(iter(side.values()))) for side in (total, other)))
     return total | {key: _sum(total.get(key), data, negate) for key, data in other.items()}

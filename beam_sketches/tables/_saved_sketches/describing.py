@@ -5,11 +5,16 @@ from typing import NamedTuple
 
 from ..._keys import Key, KeyId
 from ...results import Estimate, KeyCount
-from ...sketches import MomentSketch, RecoverySketch, Sketch, from_bytes
+from ...sketches import (
+    MomentSketch,
+    QuantileSketch,
+    RecoverySketch,
+    Sketch,
+    TopKSketch,
+    from_bytes,
+)
 from ...sketches._core import access
 from ...sketches._levels import reading_of
-from .._columns import Figures, opened, stored_columns
-from .combining import Stored
 
 Figure = Estimate | int | None | Sequence["Key | KeyId | KeyCount"]
 
@@ -23,14 +28,6 @@ class Description(NamedTuple):
 def describe(data: bytes, top: int) -> Description:
     sketch = from_bytes(data)
     return Description(type(sketch).__name__, access.plan_of(sketch).given(), _figures(sketch, top))
-
-
-def profile_in(stored: Stored, top: int) -> dict[str, Figures] | None:
-    """The figures of each column, or None if these are other sketches."""
-    if isinstance(stored, bytes) or not (names := stored_columns(stored)):
-        return None
-    columns = {name: opened(stored, name).figures(top) for name in names}
-    return {name: it.with_top(it.top, top) for name, it in columns.items()}
 
 
 def _figures(sketch: Sketch, top: int) -> dict[str, Figure]:
@@ -47,5 +44,19 @@ def _figures(sketch: Sketch, top: int) -> dict[str, Figure]:
         counts = sketch.recover()
         found = None if counts is None else list(map(KeyCount._make, counts.items()))
         return {"complete": counts is not None, "found": found}
+    if isinstance(sketch, TopKSketch):
+        return {"top": sketch.top(top) if top else []}
+    if isinstance(sketch, QuantileSketch):
+        return _of_quantiles(sketch)
     queries = {"estimate": "estimate", "f2": "second_moment", "sample": "sample"}
     return {name: getattr(sketch, query)() for name, query in queries.items() if hasattr(sketch, query)}
+
+
+def _of_quantiles(sketch: QuantileSketch) -> dict[str, Figure]:
+    try:
+        histogram = sketch.histogram()
+    except ValueError as below_zero:  # which must not keep a difference from being saved
+        return {"problem": str(below_zero)}
+    ranks = {"least": 0, "median": 0.5, "greatest": 1}
+    quantiles = {name: sketch.quantile(q) if histogram else None for name, q in ranks.items()}
+    return {"count": sum(int(it.count) for it in histogram), **quantiles, "histogram": histogram}

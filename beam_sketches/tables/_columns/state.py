@@ -1,0 +1,126 @@
+"""A column while it is read: its exact counts as long as they are few, and then its sketches."""
+
+from copy import deepcopy
+
+import numpy as np
+import pyarrow as pa
+
+from ..._keys import COUNT_LIMIT, mass_of
+from .column import Column, Sketched
+from .counting import NO_COUNTS, Counts, counted, netted
+from .sketches import Cells, ColumnSketches, Sizes
+from .spread import Extremes, widened
+
+EXACT_VALUES = 1 << 17
+_EXACT_BYTES = 8 << 20
+# Counting has a cost for each call, so the cells of short tables wait for more.
+_WAITING_BYTES = 1 << 19
+_MOST_PARTS = 64
+
+
+class ColumnState:
+    """The column is the sum of the cells that wait, the counts that are held, and the sketches.
+
+    Once there are sketches, only the `names` most frequent values of each batch are held, to name the top ones.
+    """
+
+    def __init__(self, sizes: Sizes, names: int) -> None:
+        self._sizes, self._names = sizes, names
+        self._waiting: list[tuple[pa.Array, np.ndarray | None]] = []
+        self._waiting_bytes = 0
+        self._netted = NO_COUNTS
+        self._unnetted: list[Counts] = []
+        self.present = self.corrected = 0
+        self.sketches: ColumnSketches | None = None
+        # Of the values in the sketches. None after a delete, which may have taken one of them out.
+        self.extremes: Extremes | None = {}
+
+    def add(self, cells: pa.ChunkedArray, weights: np.ndarray | None, corrected: int) -> None:
+        """`corrected` of the cells had another spelling in version 0.1."""
+        self.corrected += corrected
+        start = 0
+        for chunk in cells.chunks:
+            if self._waiting and chunk.type != self._waiting[0][0].type:
+                self._count_waiting()
+            self._waiting.append((chunk, None if weights is None else weights[start : start + len(chunk)]))
+            self._waiting_bytes += chunk.get_total_buffer_size()
+            start += len(chunk)
+            is_full = self._waiting_bytes >= _WAITING_BYTES or len(self._waiting) >= _MOST_PARTS
+            if is_full or pa.types.is_dictionary(chunk.type):
+                self._count_waiting()
+
+    def merge(self, other: "ColumnState") -> None:
+        held = other.held()
+        self.present += other.present
+        self.corrected += other.corrected
+        if other.sketches is not None:
+            self._started_sketches().merge(other.sketches)
+            self.extremes = widened(self.extremes, other.extremes)
+        if not len(self._netted.counts) and self.sketches is None:
+            self._netted = held
+        else:
+            self._hold(held)
+
+    def __getstate__(self) -> dict[str, object]:
+        self.held()  # a waiting cell may be part of a large buffer
+        return vars(self)
+
+    def held(self) -> Counts:
+        """What is not in the sketches, with each value once."""
+        self._count_waiting()
+        if self._unnetted:
+            self._net()
+        return self._netted
+
+    def column(self, name: str, rows: int, from_folders: bool) -> Column:
+        """What has been read so far. The state can go on taking cells."""
+        held = self.held()
+        cells = Cells(rows, rows - self.present, 0, self.corrected, rows * from_folders)
+        if self.sketches is None:
+            return Column(name, self._sizes, cells, held, None)
+        whole = deepcopy(self.sketches)
+        extremes = widened(self.extremes, whole.add(held))
+        return Column(name, self._sizes, cells, held, Sketched(whole, extremes or {}))
+
+    def _count_waiting(self) -> None:
+        if not self._waiting:
+            return
+        chunks, weights = zip(*self._waiting, strict=True)
+        self._waiting, self._waiting_bytes = [], 0
+        cells = chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)
+        values, present = counted(
+            cells, None if weights[0] is None else np.concatenate(weights), self._sizes.seed
+        )
+        self.present += present
+        self._hold(values)
+
+    def _hold(self, values: Counts) -> None:
+        if self.sketches is not None:
+            values = self._sketch_all_but_the_top(values)
+        self._unnetted.append(values)
+        if len(self._unnetted) >= _MOST_PARTS or _is_large(self._unnetted):
+            self._net()
+
+    def _net(self) -> None:
+        values = netted([self._netted, *self._unnetted], self._sizes.seed)
+        # The sketches know what to do about an overflow.
+        if _is_large([values]) or mass_of(values.counts) >= COUNT_LIMIT:
+            values = self._sketch_all_but_the_top(values)
+        self._netted, self._unnetted = values, []
+
+    def _sketch_all_but_the_top(self, values: Counts) -> Counts:
+        top = values.most_frequent(self._names, _EXACT_BYTES // 2)
+        rest = values.counts.copy()
+        rest[top] = 0
+        self.extremes = widened(self.extremes, self._started_sketches().add(Counts(values.texts, rest)))
+        return values.take(top)
+
+    def _started_sketches(self) -> ColumnSketches:
+        if self.sketches is None:
+            self.sketches = ColumnSketches.empty(self._sizes).as_counters()
+        return self.sketches
+
+
+def _is_large(parts: list[Counts]) -> bool:
+    values, size = sum(len(part.counts) for part in parts), sum(part.texts.nbytes for part in parts)
+    return values > EXACT_VALUES or size > _EXACT_BYTES

@@ -1,0 +1,91 @@
+"""What is in each column of a table."""
+
+import copy
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple, Self
+
+import apache_beam as beam
+import numpy as np
+
+from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
+from ..results import KeyCount
+from ..transforms._engine import Shown, checked_sides
+from ._columns import Column, ColumnProfile, Figures, Sizes, ids_of
+from ._profiling import Plan, Recounts, gathered, recounts
+
+
+class Findings(NamedTuple):
+    """A column's figures and, if they were asked for, its stored sketches by their parts' names."""
+
+    figures: Figures
+    stored: dict[str, bytes]
+
+
+class Profile(beam.PTransform):
+    """One schema row for each column and window, from Arrow tables, schema rows or dicts.
+
+    It has the missing cells, distinct values, moments, entropy, the `top` most frequent values and, for numbers
+    and times, their least, median and greatest and a histogram. The column `weight` says how often a row counts.
+    """
+
+    def __init__(
+        self,
+        columns: str | Iterable[str] | None = None,
+        *,
+        weight: str | None = None,
+        top: int = 5,
+        error: float = 0.02,
+        confidence: float = DEFAULT_CONFIDENCE,
+        key_bytes: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> None:
+        super().__init__()
+        self._plan = Plan.checked(columns, weight, top, Sizes(error, confidence, key_bytes, seed))
+        self._as_rows, self._store = True, False
+
+    def with_findings(self, store: bool) -> Self:
+        """For the command line, and not public: gives `Findings` in place of rows."""
+        twin = copy.copy(self)
+        twin._as_rows, twin._store = False, store
+        return twin
+
+    def display_data(self) -> Shown:
+        return self._plan.display_data()
+
+    def expand(self, pcoll: beam.PCollection) -> beam.PCollection:
+        [pcoll] = checked_sides(pcoll, 1, "Profile")
+        plan = self._plan
+        findings = gathered([pcoll], plan, partial(_findings, plan.top, self._store), Findings)
+        counts = recounts(pcoll, plan, findings, beam.FlatMap(_uncertain, plan.sizes.seed), "Recount")
+        findings |= "Top" >> beam.Map(_with_top, plan.top, *counts)
+        return findings | "Rows" >> beam.Map(_as_row) if self._as_rows else findings
+
+
+def _findings(top: int, store: bool, sides: Sequence[Column | None]) -> Findings:
+    [column] = filter(None, sides)
+    # Building the sketches also refuses a value that is longer than key_bytes.
+    stored = column.stored() if store or column.sizes.key_bytes else {}
+    return Findings(column.figures(top), stored if store else {})
+
+
+def _uncertain(findings: Findings, seed: int) -> Iterator[tuple[str, np.ndarray]]:
+    figures = findings.figures
+    if figures.top_margin or not all(isinstance(key, str) for key, _ in figures.top):
+        yield figures.column, ids_of(figures.top, seed)
+
+
+def _with_top(findings: Findings, top: int, counts: Recounts, _gate: object) -> Findings:
+    figures = findings.figures
+    if figures.column in counts:
+        figures = figures._replace(
+            top=list(map(KeyCount._make, counts[figures.column].items())), top_margin=0.0
+        )
+    return findings._replace(figures=figures.with_top(top))
+
+
+def _as_row(findings: Findings) -> ColumnProfile:
+    return findings.figures.as_row()
+
+
+beam.coders.registry.register_coder(ColumnProfile, beam.coders.RowCoder)
