@@ -38,7 +38,7 @@ test-private: .cache/private/installed
 	.cache/private/bin/python -m pytest -m "" tests/private
 
 bench-private: .cache/private/installed
-	.cache/private/bin/python -m benchmarks speed private
+	.cache/private/bin/python -m benchmarks speed _private
 
 test-runners: .venv/test.installed build
 	$(BIN)/python -m tests.runners

@@ -41,10 +41,9 @@ def main() -> None:
         body = _render(items)
         failed += [family] * (_row(Failure.HEADINGS) in body)
         print(f"{family} took {time.monotonic() - start:.0f} s\n", flush=True)
+        how = getattr(module, "COMMAND", f"{command} ONLY={family}")
         if not arguments.print_only:
-            _replace_section(
-                DOCS / page, module.TITLE, f"`{command} ONLY={family}` on {_machine()}.\n\n{body}"
-            )
+            _replace_section(DOCS / page, module.TITLE, f"`{how}` on {_machine()}.\n\n{body}")
     if failed:
         sys.exit(f"failed: {', '.join(failed)}")
 

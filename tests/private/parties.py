@@ -1,12 +1,16 @@
 """Two parties on the loopback address, with certificates made here."""
 
+import multiprocessing
 import socket
 import subprocess
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from importlib.util import find_spec
 
 import pytest
 
 from beam_sketches.private import Party
+from beam_sketches.private._link import Link
 
 needs_engine = [
     pytest.mark.private,
@@ -55,3 +59,29 @@ def settings(folder, names=("ann", "bob"), **more):
 
 def parties(folder, names=("ann", "bob"), **more):
     return [Party(**side) for side in settings(folder, names, **more)]
+
+
+def noting_traffic(task, party):
+    links, enter = [], Link.__enter__
+    Link.__enter__ = lambda link: links.append(link) or enter(link)
+    try:
+        return task(party), links[0].traffic
+    finally:
+        Link.__enter__ = enter
+
+
+@contextmanager
+def two_processes(certificates):
+    """Gives a function that runs Ann's task and Bob's. That gives what each returned or raised, and the traffic."""
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+
+        def run(*tasks):
+            futures = [
+                pool.submit(noting_traffic, *side) for side in zip(tasks, parties(certificates), strict=True)
+            ]
+            outcomes = [
+                (future.exception(), 0) if future.exception() else future.result() for future in futures
+            ]
+            return outcomes[0][0], outcomes[1][0], outcomes[0][1]
+
+        yield run

@@ -1,8 +1,6 @@
 """The protocols between two real processes, on the engine: `make test-private`."""
 
 import math
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -12,34 +10,14 @@ from beam_sketches import private
 from beam_sketches.private._engine import Engine, Input
 from beam_sketches.private._link import Link
 from tests.private import circuit_cases
-from tests.private.parties import needs_engine, parties
+from tests.private.parties import needs_engine, two_processes
 
 pytestmark = needs_engine
 
 
-def noting_traffic(task, party):
-    links, enter = [], Link.__enter__
-    Link.__enter__ = lambda link: links.append(link) or enter(link)
-    try:
-        return task(party), links[0].traffic
-    finally:
-        Link.__enter__ = enter
-
-
 @pytest.fixture(scope="module")
 def between(certificates):
-    """Runs Ann's task and Bob's, and gives what each returned or raised, and the traffic."""
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-
-        def run(*tasks):
-            futures = [
-                pool.submit(noting_traffic, *side) for side in zip(tasks, parties(certificates), strict=True)
-            ]
-            outcomes = [
-                (future.exception(), 0) if future.exception() else future.result() for future in futures
-            ]
-            return outcomes[0][0], outcomes[1][0], outcomes[0][1]
-
+    with two_processes(certificates) as run:
         yield run
 
 
