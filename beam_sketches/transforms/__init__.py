@@ -9,6 +9,7 @@ from ._list_duplicates import ListDuplicates
 from ._moments import Distance, Entropy, FrequencyMoment
 from ._monitor import MonitorMoment
 from ._odd_items import FindOddItems
+from ._quantiles import Quantiles
 from ._sampling import HeavyHitters, SampleLp
 from ._sequences import (
     CheckPeriod,
@@ -19,6 +20,7 @@ from ._sequences import (
     SubstringMoment,
 )
 from ._sketches import BuildSketch, MergeSketches
+from ._top_k import TopK
 
 __all__ = [
     "BuildSketch",
@@ -38,8 +40,10 @@ __all__ = [
     "ListDuplicates",
     "MergeSketches",
     "MonitorMoment",
+    "Quantiles",
     "RankPeriods",
     "SampleLp",
     "SketchCombineFn",
     "SubstringMoment",
+    "TopK",
 ]
