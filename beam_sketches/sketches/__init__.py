@@ -11,6 +11,7 @@ from ._distinct import DistinctSketch
 from ._lp_sampler import LpSampler, drawn_positions  # noqa: F401
 from ._moment import MomentSketch, heavy_positions  # noqa: F401
 from ._net_distinct import NetDistinctSketch
+from ._norm import NormSketch
 from ._quantile import QuantileSketch, distribution_of  # noqa: F401
 from ._random_distinct import RandomDistinctSketch
 from ._recovery_sketch import RecoverySketch
@@ -26,6 +27,7 @@ __all__ = [
     "LpSampler",
     "MomentSketch",
     "NetDistinctSketch",
+    "NormSketch",
     "QuantileSketch",
     "RandomDistinctSketch",
     "RecoverySketch",

@@ -52,6 +52,7 @@ CATALOGUE = [
     Entry(
         "moment", _of(sketches.MomentSketch, error=0.3), lambda s: (s.moment(3), s.entropy(), s.max_count())
     ),
+    Entry("norm", _of(sketches.NormSketch, error=0.3), lambda s: (s.moment(0.5), s.norm(2), s.entropy())),
     Entry("sampler", _of(sketches.LpSampler, p=1, size=3), lambda s: repr(s.sample())),
     Entry("sampler_named", _of(sketches.LpSampler, p=0, key_bytes=64), lambda s: repr(s.sample())),
     Entry("top_k", _of(sketches.TopKSketch, error=0.01), lambda s: repr(s.top(100)), False),
