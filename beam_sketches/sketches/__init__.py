@@ -14,7 +14,7 @@ from ._net_distinct import NetDistinctSketch
 from ._norm import NormSketch
 from ._quantile import QuantileSketch, distribution_of  # noqa: F401
 from ._random_distinct import RandomDistinctSketch
-from ._recovery_sketch import RecoverySketch
+from ._recovery_sketch import RecoverySketch, hashable  # noqa: F401
 from ._top_k import TopKSketch
 
 __all__ = [
