@@ -17,6 +17,8 @@ from .plumbing import Hint, group_of, keyed, value_of
 Group: TypeAlias = Key
 V = TypeVar("V")
 
+# Among these, Python's equality is that of keys.
+_OWN_IDS = frozenset([str, int, type(None)])
 # Tags that no key has.
 _CODED, _PARTS = b"\xff", b"\xfe"
 
@@ -42,10 +44,10 @@ def _id_by_coder(group: Group) -> bytes:
 
 def local_id(group: Group) -> Hashable:
     """A quicker id, for a dict within one step. Equal keys of different types may stay apart until the shuffle."""
-    if group is None or type(group) is str or type(group) is int:
+    if type(group) in _OWN_IDS or (type(group) is tuple and _OWN_IDS.issuperset(map(type, group))):
         return group
     try:
-        return identify_one(group, DEFAULT_SEED).to_bytes(8), None
+        return identify_one(group, DEFAULT_SEED).to_bytes(8)
     except TypeError:
         return group_id(group)
 
@@ -69,14 +71,7 @@ def combine_groups(
     group = group_of(pairs)
     if is_global(group):
         return combine_keys(pairs, combine_fn, output_type, label)
-    return combine_by_id(_by_id(pairs, label), group, combine_fn, output_type, label)
-
-
-def combine_by_id(
-    identified: beam.PCollection, group: Hint, combine_fn: beam.CombineFn, output_type: Hint, label: str
-) -> beam.PCollection:
-    """`combine_groups` of `(id, (group, value))`."""
-    combined = combine_keys(identified, Carrying(combine_fn, group), Any, label)
+    combined = combine_keys(_by_id(pairs, label), Carrying(combine_fn, group), Any, label)
     return combined | f"{label}.Groups" >> beam.FlatMap(_carried).with_output_types(keyed(group, output_type))
 
 

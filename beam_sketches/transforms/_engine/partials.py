@@ -8,7 +8,7 @@ import apache_beam as beam
 from apache_beam.transforms.window import SlidingWindows
 from apache_beam.typehints import typehints
 
-from ..._keys import Batch, Key, as_list
+from ..._keys import Batch, Key
 from ...sketches import Sketch
 from ...sketches._core import access
 from .combine import Ask, MergeFn
@@ -66,7 +66,7 @@ def partial_parts(
     elif windowing.is_default():
         sketcher = SketchBundle(filler)
     else:
-        sketcher = SketchSlices(filler, isinstance(windowing.windowfn, SlidingWindows))
+        sketcher = SketchSlices(filler, type(windowing.windowfn) is SlidingWindows)
     partials = pcoll | label >> beam.ParDo(sketcher).with_output_types(
         keyed(group_type(pcoll, inputs), part_type)
     )
@@ -110,13 +110,13 @@ class OneSketch:
     def update(self, sketch: Sketch, items: Batch, weights: Weights) -> int:
         if self.inputs.skip_nulls:
             items, weights = self.inputs.counted(items, weights)
-        if len(items) >= _SHORT_BATCH:
+        if len(items) >= _SHORT_BATCH or not isinstance(items, list) or not isinstance(weights, list | None):
             sketch.update(items, weights)
         elif weights is None:
-            for item in as_list(items):
+            for item in items:
                 sketch.add(item)
         else:
-            for item, weight in zip(as_list(items), weights, strict=True):
+            for item, weight in zip(items, weights, strict=True):
                 sketch.add(item, weight)
         return len(items)
 

@@ -60,11 +60,11 @@ class _Slot(Generic[Part]):
 
     __slots__ = ("group", "items", "part", "weights")
 
-    def __init__(self, group: Group, part: Part, weighted: bool) -> None:
+    def __init__(self, group: Group, part: Part) -> None:
         self.group = group if type(group) in _SCALARS else copy.deepcopy(group)
         self.part = part
         self.items: list[Key] = []
-        self.weights: list[int] | None = [] if weighted else None
+        self.weights: list[int] = []
 
 
 class SketchEachElement(beam.DoFn, Generic[Part]):
@@ -90,7 +90,7 @@ class SketchBundle(beam.DoFn, Generic[Part]):
     def setup(self) -> None:
         inputs = self._filler.inputs
         self._quick = not (inputs.input_batched or inputs.mixed or inputs.weight_to_drop)
-        self._paired, self._weighted, self._beside = inputs.paired, inputs.weighted, inputs.weights_beside
+        self._paired, self._weighted = inputs.paired, inputs.weighted
         self._group_of, self._item_of, self._weight_of = (
             None if selector is None else Getters(selector)
             for selector in (inputs.group_by, inputs.key, inputs.weight)
@@ -114,31 +114,34 @@ class SketchBundle(beam.DoFn, Generic[Part]):
         try:
             if self._paired:
                 group, item = item if type(item) is tuple else ()
-            if self._beside:
-                item, weight = item if type(item) is tuple else ()
-            elif self._weight_of is not None:
-                weight = self._weight_of[type(item)](item)
+            if self._weighted:
+                if self._weight_of is None:
+                    item, weight = item if type(item) is tuple else ()
+                else:
+                    weight = self._weight_of[type(item)](item)
+                if type(weight) is not int and type(weight) not in _SCALARS:
+                    raise TypeError
             if self._group_of is not None:
                 group = self._group_of[type(item)](item)
             if self._item_of is not None:
                 item = self._item_of[type(item)](item)
         except Exception:
-            weight = ()
-        if type(weight) not in _SCALARS:
+            slot = None
+        else:
+            own_id = group is None or type(group) is str or type(group) is int
+            slot = (own_id and self._slots.get(group)) or self._slot(group)
+        if slot is None:
             return self._take(element)
 
-        slot = self._slots.get(group if group is None or type(group) is str else local_id(group))
-        if slot is None:
-            slot = self._slot(group)
         if type(item) in _SCALARS:
             self._room -= item.__sizeof__()
-        elif type(item) is tuple and _SCALARS.issuperset(map(type, item)):
+        elif type(item) is tuple and _is_frozen(item):
             self._room -= _TUPLE_BYTES
         else:
             self._items += self._filler.add(slot.part, item, weight) * len(self._windows)
             return None if self._room > 0 else self._make_room()
         slot.items.append(item)
-        if slot.weights is not None:
+        if self._weighted:
             slot.weights.append(weight)
         return None if self._room > 0 else self._make_room()
 
@@ -150,7 +153,7 @@ class SketchBundle(beam.DoFn, Generic[Part]):
         key = local_id(group)
         slot = self._slots.get(key)
         if slot is None:
-            slot = self._slots[key] = _Slot(group, self._filler.blank(), self._weighted)
+            slot = self._slots[key] = _Slot(group, self._filler.blank())
             self._open += 1
             if self._open > _MAX_OPEN_SKETCHES:
                 self._room = 0
@@ -169,8 +172,10 @@ class SketchBundle(beam.DoFn, Generic[Part]):
         for windows, slots in self._slices.items():
             for slot in slots.values():
                 if slot.items:
-                    self._items += self._filler.update(slot.part, slot.items, slot.weights) * len(windows)
-                    slot.items, slot.weights = [], [] if self._weighted else None
+                    self._items += self._filler.update(slot.part, slot.items, slot.weights or None) * len(
+                        windows
+                    )
+                    slot.items, slot.weights = [], []
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
         self._drain()
@@ -221,3 +226,11 @@ class SketchSlices(SketchBundle[Part]):
         if windowed.windows != self._windows:
             self._enter(windowed.windows)
         return SketchBundle.process(self, element)
+
+
+def _is_frozen(item: tuple[Key, ...]) -> bool:
+    try:
+        hash(item)
+    except (TypeError, ValueError):
+        return False
+    return True

@@ -5,6 +5,8 @@ from functools import lru_cache
 from apache_beam.transforms.window import BoundedWindow, IntervalWindow, SlidingWindows, WindowFn
 from apache_beam.utils.timestamp import Timestamp
 
+_BEAMS_ASSIGN = SlidingWindows.assign
+
 
 class Slice(tuple[BoundedWindow | None, ...]):
     """All the windows of an element, as a dict's key. Hashing each of them would take a microsecond."""
@@ -24,13 +26,15 @@ def share_sliding_windows() -> None:
 
 
 def _assign(windowfn: SlidingWindows, context: WindowFn.AssignContext) -> list[IntervalWindow]:
+    if type(windowfn) is not SlidingWindows:
+        return _BEAMS_ASSIGN(windowfn, context)
     time, size, period = context.timestamp.micros, windowfn.size.micros, windowfn.period.micros
     latest = time - (time - windowfn.offset.micros) % period
     return list(_windows(range(latest, time - size, -period), size))
 
 
 # Ranges are equal if they hold the same numbers, so all the times in a slice share an entry.
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=16)
 def _windows(starts: range, size: int) -> tuple[IntervalWindow, ...]:
     return tuple([_window(start, size) for start in starts])
 

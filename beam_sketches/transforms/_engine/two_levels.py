@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterable
+from itertools import chain
 from typing import Generic
 
 import apache_beam as beam
@@ -9,7 +10,7 @@ import apache_beam as beam
 from ...sketches._core import access
 from .combine import MergeEachFn, MergeFn
 from .fields import Record
-from .groups import Carrying, combine_by_id, combine_groups, combine_keys, group_id, is_global
+from .groups import Carrying, combine_groups, combine_keys, group_id, is_global
 from .plumbing import Hint, flatten, group_of, keyed
 from .sketching import Part
 from .windows import answers_once, may_preaggregate
@@ -28,27 +29,30 @@ def merge_parts(
     # With more panes than one, the first level's firings would decide what each of them holds.
     if not (answers_once(partials.windowing) and may_preaggregate(partials.windowing)):
         return combine_groups(partials, merger, output_type, label)
-    group, hint = group_of(partials), keyed(bytes, partials.element_type)
+    group = group_of(partials)
+    sharded_type, packed_type = keyed(bytes, partials.element_type), keyed(bytes, keyed(group, bytes))
     # In a stream all go through the first level, so that one shuffle judges what is late.
     bypass = partials.is_bounded and not is_global(group)
-    route = beam.ParDo(_Route(bypass, partials.is_bounded))
+    route = beam.ParDo(_Route(merger, bypass, partials.is_bounded))
     if bypass:
-        sharded, light = partials | f"{label}.Route" >> route.with_outputs("light", main="sharded")
-        sharded.element_type = light.element_type = hint
+        light, sharded = partials | f"{label}.Route" >> route.with_outputs("heavy", main="light")
+        light.element_type, sharded.element_type = packed_type, sharded_type
     else:
-        sharded = partials | f"{label}.Route" >> route.with_output_types(hint)
-    shards = combine_keys(
-        sharded, Carrying(_Unanswered(merger), group), partials.element_type, f"{label}.Shards"
-    )
-    merged = shards | f"{label}.Unshard" >> beam.Map(_unsharded).with_output_types(hint)
-    parts = flatten([merged, light], f"{label}.All") if bypass else merged
-    return combine_by_id(parts, group, merger, output_type, label)
+        sharded = partials | f"{label}.Route" >> route.with_output_types(sharded_type)
+    shards = combine_keys(sharded, Carrying(_Packing(merger), group), keyed(group, bytes), f"{label}.Shards")
+    packed = shards | f"{label}.Unshard" >> beam.Map(_unsharded).with_output_types(packed_type)
+    if bypass:
+        packed = flatten([packed, light], f"{label}.All")
+    # What is left is little, and combined already. As bytes it costs the runner half of what a combiner would.
+    gathered = packed | f"{label}.Gather" >> beam.GroupByKey()
+    return gathered | label >> beam.ParDo(_Finish(merger)).with_output_types(keyed(group, output_type))
 
 
 class _Route(beam.DoFn):
-    """Gives `(shard + id, (group, part))`, or `(id, (group, part))` for what bypasses the first level."""
+    """Gives `(shard + id, (group, part))`, or `(id, (group, bytes))` for what bypasses the first level."""
 
-    def __init__(self, bypass: bool, bounded: bool) -> None:
+    def __init__(self, merger: MergeFn | MergeEachFn, bypass: bool, bounded: bool) -> None:
+        self._coder = merger.get_accumulator_coder()
         self._bypass, self._bounded, self._shard = bypass, bounded, b""
 
     def start_bundle(self) -> None:
@@ -59,19 +63,16 @@ class _Route(beam.DoFn):
     def process(self, pair: Record) -> list[Record]:
         group, part = pair
         size = sum(map(access.held_bytes, part)) if type(part) is tuple else access.held_bytes(part)
-        if size >= _HEAVY_BYTES or group is None:
-            return [(self._shard + group_id(group), pair)]
-        if self._bypass:
-            return [beam.pvalue.TaggedOutput("light", (group_id(group), pair))]
-        return [(_LIGHT_SHARD + group_id(group), pair)]
+        key, heavy = group_id(group), size >= _HEAVY_BYTES
+        if not self._bypass:
+            return [((self._shard if heavy or group is None else _LIGHT_SHARD) + key, pair)]
+        if heavy:
+            return [beam.pvalue.TaggedOutput("heavy", (self._shard + key, pair))]
+        return [(key, (group, self._coder.encode(part)))]
 
 
-def _unsharded(element: Record) -> Record:
-    return element[0][1:], element[1]
-
-
-class _Unanswered(beam.CombineFn, Generic[Part]):
-    """Merges as `merger` does, and gives the sum itself. It is the window's only pane, so it needs no copy."""
+class _Packing(beam.CombineFn, Generic[Part]):
+    """Merges as `merger` does, and gives the sum as bytes."""
 
     def __init__(self, merger: beam.CombineFn) -> None:
         super().__init__()
@@ -86,8 +87,23 @@ class _Unanswered(beam.CombineFn, Generic[Part]):
     def merge_accumulators(self, totals: Iterable[Part]) -> Part:
         return self._merger.merge_accumulators(totals)
 
-    def extract_output(self, total: Part) -> Part:
-        return total
+    def extract_output(self, total: Part) -> bytes:
+        return self.get_accumulator_coder().encode(total)
 
     def get_accumulator_coder(self) -> beam.coders.Coder:
         return self._merger.get_accumulator_coder()
+
+
+def _unsharded(element: Record) -> Record:
+    return element[0][1:], element[1]
+
+
+class _Finish(beam.DoFn):
+    def __init__(self, merger: beam.CombineFn) -> None:
+        self._merger, self._coder = merger, merger.get_accumulator_coder()
+
+    def process(self, gathered: Record) -> list[Record]:
+        pairs = iter(gathered[1])
+        first = next(pairs)
+        total = self._merger.merge_accumulators(self._coder.decode(data) for _, data in chain([first], pairs))
+        return [(first[0], self._merger.extract_output(total))]
