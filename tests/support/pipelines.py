@@ -64,3 +64,9 @@ def source(pipeline, elements, label="Source"):
 def apply(transform, elements, *flags):
     """The outputs of one transform on a list."""
     return run(lambda pipeline: source(pipeline, elements) | transform, *flags)
+
+
+def shuffles(pipeline):
+    """The names of the steps of a job graph that group by key."""
+    steps = pipeline.to_runner_api().components.transforms.values()
+    return sorted(step.unique_name for step in steps if step.spec.urn == "beam:transform:group_by_key:v1")

@@ -1,6 +1,5 @@
 """The base of the transforms: `.Globally` and `.PerKey`, input options, dead letters, labels and display data."""
 
-import copy
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -10,11 +9,11 @@ import apache_beam as beam
 
 from ...sketches import Sketch
 from .combine import Ask, Shown, describe
-from .dead_letters import Check, Halve, check_items, halve_batch, screen, tagged
+from .dead_letters import Check, Halve, Outputs, WithDeadLetters, check_items, halve_batch
 from .fields import Record
 from .inputs import InputOptions, Inputs, require_known
 from .partials import sketch_groups
-from .plumbing import Hint, flatten, value_of, with_windowing
+from .plumbing import Hint, value_of, with_windowing
 from .windows import windowed_alike
 
 
@@ -32,7 +31,7 @@ class WithRejects(NamedTuple):
     rejects: beam.PCollection
 
 
-class Aggregation(beam.PTransform):
+class Aggregation(WithDeadLetters):
     """A subclass works on `(group, x)` pairs throughout. A global transform has the one group None.
 
     It defines `_query` if it asks one sketch one question, and otherwise `_aggregate`.
@@ -43,7 +42,6 @@ class Aggregation(beam.PTransform):
     _per_key: ClassVar[bool] = False
     # 2 for `(a, b) | transform`.
     _sides: ClassVar[int] = 1
-    _dead_letters: Mapping[str, Any] | None = None
 
     def __init_subclass__(cls, per_key: bool | None = None) -> None:
         if per_key is not None:
@@ -76,6 +74,21 @@ class Aggregation(beam.PTransform):
         """Raises ValueError, with the reason, if one pass into one sketch does not give the answer."""
         raise ValueError("it does not answer from one sketch of one input")
 
+    def _as_metric(self, options: Mapping[str, object]) -> tuple[Inputs, Sketch, Query]:
+        if self._sides != 1:
+            raise ValueError("it takes two inputs")
+        query = self._query()
+        if self._per_key:
+            raise ValueError("it has groups of its own. Leave out .PerKey, and give group_by= to Summarize")
+        if self._dead_letters is not None:
+            raise ValueError("it has dead letters of its own. Call with_exception_handling on Summarize")
+        if self._inputs.weights_beside:
+            raise ValueError("a row is no (item, weight) pair. Name the weights' column with weight=")
+        return as_metric(self.Globally(**options), {}) if options else (self._inputs, self._prototype, query)  # type: ignore[arg-type]
+
+    def _sides_of(self, pcolls: Sequence[beam.PCollection]) -> list[beam.PCollection]:
+        return checked_sides(pcolls, self._sides, type(self).__qualname__)
+
     def _aggregate(self, pcoll: beam.PCollection) -> beam.PCollection:
         """The transform itself, on good elements. `pcoll` is a pair if there are two sides."""
         return self._answer(pcoll, *self._query())
@@ -95,36 +108,19 @@ class Aggregation(beam.PTransform):
             return pairs
         return pairs | label >> beam.Map(_value).with_output_types(value_of(pairs))
 
-    def with_exception_handling(
-        self, main_tag: str = "good", dead_letter_tag: str = "bad", **options: object
-    ) -> Self:
-        """Gives `(results, bad)`, where `bad` holds `(element, error)` for what could not be counted.
-
-        The options are those of `ParDo.with_exception_handling`.
-        """
-        beam.Map(id).with_exception_handling(**options)  # refuses unknown options now
-        handled = copy.copy(self)
-        handled.__dict__.update(_dead_letters=options, _tags=(main_tag, dead_letter_tag))
-        return handled
-
-    def expand(self, pcolls: Any) -> beam.PCollection:
-        sides, rejected = checked_sides(pcolls, self._sides, type(self).__qualname__), []
+    def expand(self, pcolls: beam.PCollection | Sequence[beam.PCollection]) -> Outputs:
+        sides, rejected = (
+            checked_sides(pcolls, self._sides, type(self).__qualname__),
+            list[beam.PCollection](),
+        )
         if self._dead_letters is not None:
             for i, label in enumerate(["Screen"] if self._sides == 1 else ["ScreenLeft", "ScreenRight"]):
-                sides[i], bad = screen(sides[i], self._checker(), self._halver(), self._dead_letters, label)
-                rejected += [] if bad is None else [bad]
+                sides[i] = self._screen(sides[i], self._checker(), self._halver(), label, rejected)
         results = self._aggregate(sides[0] if self._sides == 1 else tuple(sides))
         if isinstance(results, WithRejects):
             results, own = results
-            if handler := (self._dead_letters or {}).get("error_handler"):
-                handler.add_error_pcollection(own)
-            elif self._dead_letters is not None:
-                rejected.append(own)
-        if not rejected:
-            return results
-        return tagged(
-            results, rejected[0] if len(rejected) == 1 else flatten(rejected, "Rejects"), *self._tags
-        )
+            rejected.append(own)
+        return self._with_rejects(results, rejected)
 
     def default_label(self) -> str:
         arguments = ", ".join(f"{name}={value}" for name, value in self._question.items())
@@ -166,6 +162,11 @@ class _Variant:
 
 def _value(pair: Record) -> Record:
     return pair[1]
+
+
+def as_metric(transform: Aggregation, options: Mapping[str, object]) -> tuple[Inputs, Sketch, Query]:
+    """What a transform reads, builds and asks, once it has these options too. Raises if that is not all it does."""
+    return transform._as_metric(options)
 
 
 def checked_sides(

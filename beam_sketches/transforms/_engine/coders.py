@@ -3,19 +3,14 @@
 import datetime as dt
 import io
 import pickle
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from numbers import Number
 from typing import Any
 
 import apache_beam as beam
-import pyarrow as pa
-from apache_beam.typehints import batch
-from apache_beam.typehints.arrow_type_compatibility import PyarrowBatchConverter
-from apache_beam.typehints.row_type import RowTypeConstraint
 
 from ... import results
 from ..._keys import framed, parse_framed
-from ...results import Estimate
 from ...sketches import Sketch
 from ...sketches._core import access
 from .groups import group_id
@@ -79,7 +74,7 @@ class RecordCoder(beam.coders.Coder):
             return {self._one_form(name): self._one_form(value[name]) for name in names}
         if kind is list or kind is tuple:
             return kind(map(self._one_form, value))
-        if kind in _RECORDS:
+        if kind in RECORDS:
             fields = zip(kind.__annotations__.values(), value, strict=True)
             return kind(*[field if hint is bool else self._one_form(field) for hint, field in fields])
         if self._as_key and isinstance(value, Number | dt.datetime):
@@ -96,49 +91,14 @@ class RecordCoder(beam.coders.Coder):
         return RecordCoder(self._kind, as_key=True)
 
 
-def in_floats(estimate: Estimate) -> Estimate:
-    """As its schema says. An exact answer is an int, which Arrow refuses for a float column from 2^53."""
-    value, lower, upper = (_float(number) for number in estimate[:3])
-    return Estimate(value, lower, upper, float(estimate.confidence), bool(estimate.exact))
-
-
-def _float(number: float) -> float:
-    try:
-        return float(number)
-    except OverflowError:
-        return float("inf") if number > 0 else float("-inf")
-
-
-class _EstimatesToArrow(PyarrowBatchConverter):
-    """How sinks such as WriteToParquet make tables of Estimates."""
-
-    def __init__(self) -> None:
-        super().__init__(RowTypeConstraint.from_user_type(Estimate))
-
-    @classmethod
-    def if_estimates(cls, element_type: type, batch_type: type) -> "_EstimatesToArrow":
-        if getattr(element_type, "user_type", element_type) is not Estimate or batch_type is not pa.Table:
-            raise TypeError("it makes tables of Estimates")
-        return cls()
-
-    def produce_batch(self, estimates: Iterable[Estimate]) -> pa.Table:
-        return super().produce_batch(list(map(in_floats, estimates)))
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return _EstimatesToArrow, ()
-
-
 def _family(kind: type[Sketch]) -> Iterator[type[Sketch]]:
     yield kind
     for child in kind.__subclasses__():
         yield from _family(child)
 
 
-_RECORDS = {kind for kind in vars(results).values() if isinstance(kind, type) and issubclass(kind, tuple)}
+RECORDS = {kind for kind in vars(results).values() if isinstance(kind, type) and issubclass(kind, tuple)}
 for _kind in _family(Sketch):
     beam.coders.registry.register_coder(_kind, SketchCoder)
-for _record in _RECORDS:
+for _record in RECORDS:
     beam.coders.registry.register_coder(_record, RecordCoder)
-# Beam takes the first converter that fits, so its own for any schema goes behind ours.
-batch.BATCH_CONVERTER_REGISTRY["beam_sketches"] = _EstimatesToArrow.if_estimates
-batch.BATCH_CONVERTER_REGISTRY["pyarrow"] = batch.BATCH_CONVERTER_REGISTRY.pop("pyarrow")

@@ -1,10 +1,13 @@
 """Sets bad elements aside before anything is counted, through Beam's own exception handling."""
 
+import copy
 from collections import namedtuple
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, Self, TypeAlias
 
 import apache_beam as beam
+from apache_beam.transforms.error_handling import ErrorHandler
+from apache_beam.typehints.decorators import IOTypeHints
 
 from ..._keys import as_batch, is_table
 from ...sketches import Sketch
@@ -14,11 +17,62 @@ from .fields import Record
 from .groups import group_id
 from .inputs import Inputs
 from .metrics import REJECTS
+from .plumbing import flatten
 
 # Raises what the transform would raise on an element.
 Check = Callable[[Record], object]
 # Cuts a batched element in two, or gives None if it cannot be cut.
 Halve = Callable[[Record], tuple[Record, Record] | None]
+# The results alone, or the results and the dead letters.
+Outputs: TypeAlias = beam.PCollection | tuple[beam.PCollection, ...]
+
+
+class WithDeadLetters(beam.PTransform):
+    """A subclass passes its input through `_screen`, and its output through `_with_rejects`."""
+
+    # The options of `with_exception_handling`, once it has been called.
+    _dead_letters: Mapping[str, object] | None = None
+    _tags: tuple[str, str]
+
+    def with_exception_handling(
+        self, main_tag: str = "good", dead_letter_tag: str = "bad", **options: object
+    ) -> Self:
+        """Gives `(results, bad)`, where `bad` holds `(element, error)` for what could not be counted.
+
+        The options are those of `ParDo.with_exception_handling`.
+        """
+        beam.Map(id).with_exception_handling(**options)  # refuses unknown options now
+        handled = copy.copy(self)
+        handled.__dict__.update(_dead_letters=options, _tags=(main_tag, dead_letter_tag))
+        return handled
+
+    def default_type_hints(self) -> IOTypeHints:
+        """Beam would read `expand`'s annotations as the elements' types, and warn."""
+        return IOTypeHints.empty()
+
+    def _screen(
+        self,
+        pcoll: beam.PCollection,
+        check: Check,
+        halve: Halve | None,
+        label: str,
+        rejected: list[beam.PCollection],
+    ) -> beam.PCollection:
+        """The good elements. The bad ones join `rejected`, unless an `error_handler` takes them."""
+        if self._dead_letters is None:
+            return pcoll
+        good, bad = screen(pcoll, check, halve, self._dead_letters, label)
+        rejected += [] if bad is None else [bad]
+        return good
+
+    def _with_rejects(self, results: beam.PCollection, rejected: list[beam.PCollection]) -> Outputs:
+        if self._dead_letters is None or not rejected:
+            return results
+        bad = rejected[0] if len(rejected) == 1 else flatten(rejected, "Rejects")
+        if isinstance(handler := self._dead_letters.get("error_handler"), ErrorHandler):
+            handler.add_error_pcollection(bad)
+            return results
+        return tagged(results, bad, *self._tags)
 
 
 def screen(
@@ -40,7 +94,7 @@ def tagged(
     """Like Beam's result, this unpacks as `good, bad` and gives each by its tag."""
 
     class Outputs(namedtuple("Outputs", [main_tag, dead_letter_tag], rename=True)):  # type: ignore[misc]
-        def __getitem__(self, tag: Any) -> beam.PCollection:
+        def __getitem__(self, tag: Record) -> beam.PCollection:
             return super().__getitem__({main_tag: 0, dead_letter_tag: 1}.get(tag, tag))
 
     return Outputs._make([good, bad])

@@ -157,7 +157,7 @@ class Inputs:
 
     def batch(self, value: Record) -> tuple[Batch, Weights]:
         """The items that count in a batched value, and their weights."""
-        return self.counted(*self._all_of(*self.unweigh(value)))
+        return self.counted(*self.all_of(value))
 
     def counted(self, items: Batch, weights: Weights) -> tuple[Batch, Weights]:
         rows = self._counted_rows(items)
@@ -166,8 +166,9 @@ class Inputs:
     def _counted_rows(self, items: Batch) -> np.ndarray | None:
         return present_rows(items, is_several(self.key)) if self.skip_nulls else None
 
-    def _all_of(self, records: Record, weights: Record) -> tuple[Batch, Weights]:
-        name = self.weight_to_drop
+    def all_of(self, value: Record) -> tuple[Batch, Weights]:
+        """As `batch`, with the nulls still there."""
+        (records, weights), name = self.unweigh(value), self.weight_to_drop
         if self.weight is not None:
             weights = pick_all(self.weight, records)
         items = pick_all(self.key, records) if name is None else without_column(records, name)
@@ -177,9 +178,9 @@ class Inputs:
 
     def deal(self, element: Record, groups: list[tuple[Group, np.ndarray]] | None = None) -> Deal:
         """The items of a mixed element, and whose they are. `groups` saves working that out again."""
-        records, weights = self.unweigh(element)
-        items, weights = self._all_of(records, weights)
-        groups = rows_by_group(pick_all(self.group_by, records)) if groups is None else groups
+        items, weights = self.all_of(element)
+        if groups is None:
+            groups = rows_by_group(pick_all(self.group_by, self.unweigh(element)[0]))
         return Deal(items, weights, groups).only(self._counted_rows(items))
 
     # Any element.
