@@ -24,7 +24,7 @@ SQUARES = [
     ([TOP, 0, 0], [-TOP, 0, 0]),
 ]
 # The most that `require_room` allows a coordinate of one of 8 points.
-FAR = int(2**27.5)
+FAR = 2**28
 POINTS = np.array([[0, 0], [3, 4], [-3, -4], [3, 4], [10, 0], [FAR, 0], [-FAR, 0], [0, -FAR]])
 QUERIES = [[0, 1], [3, 5], [-6, -8], [-6, -9], [FAR, 0], [-FAR, 0], [0, FAR]]
 

@@ -53,7 +53,7 @@ def test_a_vector_that_could_overflow_is_refused_without_a_value():
         with pytest.raises(SketchOverflowError, match=r"^[^\d]*2\^60$"):
             square_of(np.array(vector))
     require_room("the points", POINTS, len(POINTS))
-    with pytest.raises(SketchOverflowError, match=r"^the points are too large[^\d]*2\^55$"):
+    with pytest.raises(SketchOverflowError, match=r"^the points are too large[^\d]*2\^56$"):
         require_room("the points", np.array([[FAR + 1, 0]]), len(POINTS))
 
 
