@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, Unpack
 
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
-from .._keys import Batch, Columns, as_list, identify
+from .._keys import Batch, Columns, as_list
 from ..results import Difference
 from ..sketches._audit import DifferenceSketch, difference_from
 from ._engine import InputOptions, Selector, pick, sketch_difference
@@ -64,7 +64,7 @@ class Diff(ChunkedAggregation):
 
 def _feed_rows(identifier: Any, sketch: DifferenceSketch, chunk: Chunk) -> None:
     """`identifier` is None, a function of a row, or a list of its names or of positions in it."""
-    places = None if identifier is None else identify(_identities(chunk.items, identifier), sketch.seed) >> 8
+    places = None if identifier is None else sketch.places_for(_identities(chunk.items, identifier))
     absorb(sketch, chunk, sketch.row_bytes, places)
 
 

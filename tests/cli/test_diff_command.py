@@ -1,15 +1,19 @@
+import datetime as dt
 import io
-import json
+import re
 import sys
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from pyarrow import csv
 
+from beam_sketches.io import find, read_keyed
 from beam_sketches.sketches import RecoverySketch
 from tests.cli.running import refusal, run, run_json
+from tests.golden.tables.diff_recipe import SKETCHES, write_tables
 from tests.support.flights import flights_path
 
 SAME = (0, "The tables hold the same rows.\n")
@@ -144,7 +148,7 @@ def test_sketches_of_parts_merge_into_that_of_the_whole():
     Path("both.csv").write_text("id,x\n1,1.50\n2,2.50\n")
     assert run("merge", save("a.csv"), save("b.parquet"), "--save", "sum").status == 0
     assert run("diff", "sum", "both.csv")[:2] == SAME
-    run("merge", "sum", save("left.csv"), "--save", "mixed")
+    assert "different columns" in run("merge", "sum", save("left.csv"), "--save", "mixed").err
     assert "different columns" in refusal("diff", "mixed", "both.csv")
 
 
@@ -153,15 +157,136 @@ def test_a_column_that_a_sketch_leaves_out_is_named():
     assert outcome[:2] == SAME and "without the column 'qty'" in outcome.err
 
 
-def test_tables_with_other_columns_are_refused():
-    Path("narrow.csv").write_text("id,name\n1,ann\n")
-    Path("wide.jsonl").write_text(
-        '{"id": 1, "name": "ann"}\n' * 20_000 + json.dumps({"id": 1, "late": 2}) + "\n"
+def test_columns_and_types_that_differ_are_reported():
+    pq.write_table(pa.table({"id": [1], "qty": [5], "old": ["x"]}), "a.parquet")
+    pq.write_table(pa.table({"QTY": [5.0], "id": [1], "new": [2], "newer": [3]}), "b.parquet")
+    assert run("diff", "a.parquet", "b.parquet") == (
+        1,
+        """\
+Only in a.parquet: the column 'old'
+
+Only in b.parquet: the columns 'new', 'newer'
+
+Types differ: 1 column
+column  a.parquet  b.parquet
+------  ---------  ---------
+qty     int64      float64
+
+In their other columns, the rows are equal.
+""",
+        "",
     )
-    assert "only left.csv has the column 'qty'" in refusal("diff", "narrow.csv", "left.csv")
-    assert "no column 'qty'" in refusal("diff", "left.csv", "narrow.csv")
-    assert "the column 'late'" in refusal("diff", "narrow.csv", "wide.jsonl")
-    assert "no column 'nope'" in refusal("diff", "left.csv", "right.csv", "--id", "nope")
+    outcome = run(
+        "diff", "a.parquet", "b.parquet", "--json", *(f"--ignore={it}" for it in ("old", "new", "newer"))
+    )
+    assert outcome.status == 0 and outcome.json["changed_types"] == {"qty": ["int64", "float64"]}
+    Path("narrow.csv").write_text("id,name\n1,ann\n")
+    Path("wide.jsonl").write_text('{"id": 1, "name": "ann"}\n' * 20_000 + '{"id": 1, "late": 2}\n')
+    assert run_json("diff", "narrow.csv", "wide.jsonl")["only_right_columns"] == ["late"]
+
+
+def test_closeness_is_stored_with_a_sketch_and_never_mixed():
+    Path("a.csv").write_text("id,x,at,who,load\n1,1.004,2024-01-02 03:04:05.6789,ANN  Lee,1\n")
+    at = dt.datetime(2024, 1, 2, 3, 4, 5, 678_000)
+    pq.write_table(
+        pa.table({"id": [1], "x": [0.996], "at": [at], "who": ["ann lee"], "load": [2]}), "b.parquet"
+    )
+    loosely = ["--ignore", "load", "--round", "x=2", "--time-precision", "ms", "--fold-text"]
+    assert run("diff", "a.csv", "b.parquet", *loosely) == (*SAME, "")
+    assert run_json("diff", "a.csv", "b.parquet", "--id=id")["changed_columns"].keys() == {
+        "x",
+        "at",
+        "who",
+        "load",
+    }
+    loose, strict = save("a.csv", *loosely), save("b.parquet", "--ignore", "load")
+    outcome = run("diff", "b.parquet", loose)
+    assert outcome[:2] == SAME and "saved with --round x=2 --time-precision ms --fold-text" in outcome.err
+    assert "--fold-text, but b.parquet.sketches with no --round" in refusal("diff", loose, strict)
+    assert "--fold-text, but the second with no --round" in refusal("merge", loose, strict)
+    assert "saved with --round x=2" in refusal("diff", loose, "b.parquet", "--round", "x=1")
+    assert "saved with no --round" in refusal("diff", strict, "a.csv", "--fold-text")
+    assert "saved with --column at" in refusal("diff", strict, "a.csv", "--ignore", "x")
+
+
+def test_what_cannot_be_told_or_paired_is_said():
+    Path("a.csv").write_text("id,s,x\n1,,NaN\n2,a,1\n2,b,1\n")
+    pq.write_table(pa.table({"id": [1, 2], "s": ["", "c"], "x": [None, 1.0]}), "b.parquet")
+    outcome = run("diff", "a.csv", "b.parquet", "--id", "id", "--json")
+    assert outcome.json["size"]["value"] == 3 and outcome.json["changed"] == []
+    for words in (
+        "empty string counts as missing in 's'",
+        "NaN counts as missing in 'x'",
+        "--id is not unique: 1",
+    ):
+        assert words in outcome.err
+
+
+def test_a_partition_column_is_compared_unless_a_side_lacks_it():
+    table = pa.table({"day": [1, 2], "name": ["ann", "bob"]})
+    pq.write_to_dataset(table, "lake", partition_cols=["day"])
+    pq.write_table(table.set_column(0, "day", [[2, 1]]), "swapped.parquet")
+    pq.write_table(table.select(["name"]), "flat.parquet")
+    for lake in ("lake", save("lake")):
+        assert run_json("diff", lake, "swapped.parquet")["size"]["value"] == 4
+        outcome = run("diff", "flat.parquet", lake)
+        assert outcome[:2] == SAME and "partition column 'day'" in outcome.err
+
+
+def test_options_that_cannot_take_effect_are_refused():
+    pq.write_table(pa.table({"id": [1], "ok": [True]}), "t.parquet")
+    for words, cause in {
+        "--id nope": "no column 'nope'",
+        "--ignore nope": "no column 'nope'",
+        "--round nope=1": "no column 'nope'",
+        "--round ok=1": "holds no numbers",
+        "--round id=1 --ignore id": "is not compared",
+        "--round id=1 --round id=2": "twice",
+        "--round id": "COLUMN=DIGITS",
+        "--round id=1.5": "whole number",
+        "--id id --ignore ID": "both compared and ignored",
+        "--ignore id --ignore ok": "no column in common",
+        "--time-precision days": "invalid choice",
+    }.items():
+        assert cause in refusal("diff", "t.parquet", "t.parquet", *words.split())
+
+
+def old(name):
+    return SKETCHES / f"diff-{name}.sketches"
+
+
+@pytest.mark.parametrize("name", ["plain.parquet", "plain.csv", "plain.avro"])
+def test_sketches_of_version_1_are_those_of_today(name):
+    write_tables(Path())
+    new = save(name, "--id=id", "--capacity=20")
+    assert dict(read_keyed(*find(str(old(name))))).items() <= dict(read_keyed(*find(new))).items()
+    assert run("diff", old(name), name) == (*SAME, "")
+    assert run("merge", old(name), new, "--save", "twice")[::2] == (0, "")
+    assert run("subtract", "twice", old(name), "--save", "once")[::2] == (0, "")
+    assert run("diff", "once", new) == (*SAME, "")
+
+
+@pytest.mark.parametrize(
+    ("name", "columns"), [("corrected.parquet", ["counts", "tiny", "wait"]), ("corrected.jsonl", ["big"])]
+)
+def test_columns_that_version_1_spelt_otherwise_are_named(name, columns):
+    write_tables(Path())
+    new = save(name, "--id=id", "--capacity=20")
+    for words in (
+        ["diff", old(name), name],
+        ["merge", new, old(name), "--save", "sum"],
+        ["diff", "sum", new],
+    ):
+        assert re.findall(r"values of the column '(\w+)' otherwise", run(*words).err) == columns
+    assert run("merge", new, save(name, "--id=id", "--capacity=20")).err.count("otherwise") == 0
+
+
+def test_a_sketch_of_version_1_lacks_the_partition_columns():
+    write_tables(Path())
+    new = save("partitioned", "--id=id", "--capacity=20")
+    for words in (["diff", "partitioned"], ["diff", new], ["merge", new]):
+        outcome = run(*words, old("partitioned"))
+        assert outcome.status == 0 and "partition column 'day'" in outcome.err
 
 
 def test_sketches_that_do_not_fit_are_refused():

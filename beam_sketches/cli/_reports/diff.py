@@ -1,94 +1,100 @@
-"""A `Difference` of two tables, for people and as JSON."""
+"""The difference of two tables, for people and as JSON."""
 
 from collections.abc import Iterator
-from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING
 
-from ..io._dataset import Header
-from ..results import Change, Difference, KeyCount
-from ._saved_tables import Layout
-from ._terminal import Report
-from ._terminal import layout as _tables
+from ...results import Change, KeyCount
+from .._terminal import Report, layout
 
-# pandas drops these even from columns of text, which may or may not have been meant.
-_NULL_TO_PANDAS = {"NA", "N/A", "n/a", "NULL", "null", "NaN", "nan", "None"}
+if TYPE_CHECKING:
+    from ...tables._comparing import SavedTable, TableDifference
 
 
-def report(
-    difference: Difference, layout: Layout, names: list[str], labels: list[str], capacity: int
-) -> Report:
-    """Rows come in the order of `layout`, and are shown in that of `names`."""
-    hashed = list(map(Header("", names).require, layout.names))
-    places = list(map(hashed.index, names))
+def report(found: "TableDifference", labels: list[str]) -> Report:
+    def cells(row: dict[str, str | None]) -> list[str | None] | dict[str, str | None]:
+        return row if layout.is_key_id(row) else list(row.values())
 
-    def shown(row: Any) -> Any:
-        return row if _tables.is_key_id(row) else tuple(row[place] for place in places)
+    data = {
+        "columns": found.columns,
+        **found._asdict(),
+        "only_left": [KeyCount(cells(row), count) for row, count in found.only_left],
+        "only_right": [KeyCount(cells(row), count) for row, count in found.only_right],
+        "changed": [Change(*map(cells, change)) for change in found.changed],
+        "changed_columns": found.changed_columns,
+        "only_left_columns": found.only_left_columns,
+        "only_right_columns": found.only_right_columns,
+        "changed_types": found.changed_types,
+    }
+    differ = found.size.value or found.only_left_columns or found.only_right_columns
+    text = "\n\n".join([*_on_columns(found, labels), *_on_rows(found, labels)])
+    return Report(data, text, int(bool(differ)))
 
-    difference = difference._replace(
-        only_left=[KeyCount(shown(row), count) for row, count in difference.only_left],
-        only_right=[KeyCount(shown(row), count) for row, count in difference.only_right],
-        changed=[Change(*map(shown, change)) for change in difference.changed],
+
+def saved(table: "SavedTable", columns: list[str], path: str) -> Report:
+    return Report(
+        {"columns": columns, "rows": table.rows}, f"Saved a sketch of {_rows(table.rows)} to {path}."
     )
-    ids = sorted(map(names.index, hashed[: len(layout.ids)]))
-    text = "\n\n".join(_paragraphs(difference, names, ids, labels, capacity))
-    return Report({"columns": names, **difference._asdict()}, text, int(difference.size.value > 0))
 
 
-def hints(difference: Difference, formats_differ: bool) -> Iterator[str]:
-    listed = [row for row, _ in difference.only_left + difference.only_right]
-    listed += [row for change in difference.changed for row in change]
-    if any(map(_tables.is_key_id, listed)):
-        yield "to see a sketch's rows, compare with its table or save both with --key-bytes"
-    elif formats_differ and any(None in row for row in listed):
-        for text in sorted(_NULL_TO_PANDAS.intersection(chain(*listed))):
-            yield f"{text} in a column of text is a value; if it means missing, pass --null-value {text}"
+def _rows(count: int) -> str:
+    return layout.counted(count, "row")
 
 
-def rows(count: int) -> str:
-    return _tables.counted(count, "row")
+def _on_columns(found: "TableDifference", labels: list[str]) -> Iterator[str]:
+    for label, names in zip(labels, (found.only_left_columns, found.only_right_columns), strict=True):
+        if names:
+            yield f"Only in {label}: the column{'s' * (len(names) > 1)} {layout.safe(', '.join(map(repr, names)))}"
+    if found.changed_types:
+        types = layout.table(
+            ["column", *labels], [[name, *pair] for name, pair in found.changed_types.items()]
+        )
+        yield f"Types differ: {layout.counted(len(found.changed_types), 'column')}\n{types}"
 
 
-def _paragraphs(
-    difference: Difference, names: list[str], ids: list[int], labels: list[str], capacity: int
-) -> Iterator[str]:
-    if not difference.size.value:
-        yield "The tables hold the same rows."
-    if not difference.complete:
+def _on_rows(found: "TableDifference", labels: list[str]) -> Iterator[str]:
+    if not found.size.value:
+        some = bool(found.only_left_columns or found.only_right_columns)
+        yield "In their other columns, the rows are equal." if some else "The tables hold the same rows."
+    if not found.complete:
+        twice = ", a changed one counting twice" * bool(found.ids)
         yield (
-            f"{_tables.estimate(difference.size)} distinct rows differ{', a changed one counting twice' * bool(ids)}."
-            f"\nThat is more than --capacity {capacity}, so this is a uniform sample."
+            f"{layout.estimate(found.size)} distinct rows differ{twice}."
+            f"\nThat is more than --capacity {found.capacity}, so this is a uniform sample."
         )
-    if difference.changed:
-        yield "\n".join(
-            [f"Changed: {rows(len(difference.changed))}", *_changes(difference.changed, names, ids, labels)]
-        )
-    for label, entries in zip(labels, (difference.only_left, difference.only_right), strict=True):
+    if found.changed:
+        yield "\n".join([f"Changed: {_rows(len(found.changed))}", *_changes(found, labels)])
+    for label, entries in zip(labels, (found.only_left, found.only_right), strict=True):
         if entries:
-            yield "\n".join(
-                [f"Only in {label}: {rows(sum(count for _, count in entries))}", *_rows(entries, names)]
-            )
+            heading = f"Only in {label}: {_rows(sum(count for _, count in entries))}"
+            yield "\n".join([heading, *_table(entries, found.columns)])
 
 
-def _changes(changes: list[Change], names: list[str], ids: list[int], labels: list[str]) -> Iterator[str]:
+def _changes(found: "TableDifference", labels: list[str]) -> Iterator[str]:
     """Cell by cell where both rows are known, or else as one side has them."""
     cells = [
-        [*(_tables.key(left[place]) for place in ids), name, _tables.key(before), _tables.key(after)]
-        for left, right in changes
-        if not _tables.is_key_id(left) and not _tables.is_key_id(right)
-        for name, before, after in zip(names, left, right, strict=True)
-        if before != after
+        [
+            *(layout.key(left[part]) for part in found.ids),
+            name,
+            layout.key(left[name]),
+            layout.key(right[name]),
+        ]
+        for left, right in found.changed
+        if not layout.is_key_id(left) and not layout.is_key_id(right)
+        for name in found.columns
+        if left[name] != right[name]
     ]
     if cells:
-        yield _tables.table([*(names[place] for place in ids), "column", *labels], cells)
+        yield layout.table([*found.ids, "column", *labels], cells)
     for side in range(2):
-        yield from _rows(
-            [KeyCount(change[side], 1) for change in changes if _tables.is_key_id(change[1 - side])], names
-        )
+        alone = [KeyCount(change[side], 1) for change in found.changed if layout.is_key_id(change[1 - side])]
+        yield from _table(alone, found.columns)
 
 
-def _rows(entries: list[KeyCount], names: list[str]) -> Iterator[str]:
-    known = [(list(map(_tables.key, row)), count) for row, count in entries if not _tables.is_key_id(row)]
+def _table(entries: list[KeyCount], names: list[str]) -> Iterator[str]:
+    known = [
+        (list(map(layout.key, row.values())), count) for row, count in entries if not layout.is_key_id(row)
+    ]
     if any(count > 1 for _, count in known):
-        yield _tables.table([*names, "count"], [[*cells, count] for cells, count in known])
+        yield layout.table([*names, "count"], [[*cells, count] for cells, count in known])
     elif known:
-        yield _tables.table(names, [cells for cells, _ in known])
+        yield layout.table(names, [cells for cells, _ in known])

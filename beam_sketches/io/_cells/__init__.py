@@ -1,12 +1,10 @@
 """What a cell's value is, whatever the format that held it. It is told by its one spelling as text."""
 
 from . import integers, kinds
-from . import python_values as spelling
 from .arrays import each_chunk, each_value, where
 from .corrections import corrected_cells, count_corrected, marked_field
 from .json_text import nodes_as_text
 from .kinds import is_text
-from .nesting import lists_as_text, objects_as_text, quoted
 from .parsing import respell
 from .python_values import column_of, values_as_text
 from .reading import Reading, folded
@@ -25,14 +23,10 @@ __all__ = [
     "integers",
     "is_text",
     "kinds",
-    "lists_as_text",
     "marked_field",
     "nodes_as_text",
     "numbers_as_text",
-    "objects_as_text",
-    "quoted",
     "respell",
-    "spelling",
     "values_as_text",
     "where",
 ]

@@ -22,18 +22,6 @@ from .scalars import numbers_as_text
 from .spelling import as_text
 
 
-class Number(str):
-    """A JSON number, with all its digits."""
-
-    @classmethod
-    def trimmed(cls, text: str) -> "Number":
-        return cls(text)
-
-
-def nested_as_text(value: Any, depth: int) -> str:
-    return str(_spelt([value], depth)[0].as_py())
-
-
 def values_as_text(values: Sequence[Any]) -> pa.Array:
     return _spelt(values, 0)
 
@@ -82,7 +70,7 @@ def _sort_of(value: Any) -> tuple[type, bool]:
 def _typed(values: Sequence[Any]) -> pa.Array | None:
     """For values of one sort."""
     first = next((value for value in values if value is not None), None)
-    if isinstance(first, dict | list | uuid.UUID | Number) or _sort_of(first) == (dt.time, True):
+    if isinstance(first, dict | list | uuid.UUID) or _sort_of(first) == (dt.time, True):
         return None
     kind = None
     if any(getattr(value, "nanosecond", 0) for value in values if type(first).__name__ == "Timestamp"):
@@ -113,7 +101,7 @@ def _of_one_sort(values: list[Any], depth: int) -> pa.Array:
     first = values[0]
     if (typed := _typed(values)) is not None:
         return AS_IT_IS.members(typed) if depth else as_text(typed)
-    if isinstance(first, int | Decimal | Number):
+    if isinstance(first, int | Decimal):
         return numbers_as_text(pa.array([str(Decimal(value)) for value in values]))
     if not isinstance(first, dict | list):
         text = pa.array(map(str, values), pa.string())

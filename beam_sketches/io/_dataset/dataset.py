@@ -7,7 +7,7 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._cells import Reading, as_text, count_corrected, integers, is_text, kinds, marked_field
+from .._cells import as_text, count_corrected, integers, is_text, kinds, marked_field
 from .._formats import Batch, Piece, Source, Tally, open_sources
 from .._options import InputError, Options
 from .._storage import File
@@ -51,8 +51,6 @@ class Dataset:
         self._kept = set(self.integer_columns)
         if keep_integers and self.typed and not any(map(null_values, self.sources)):
             self._kept |= {name for name in self.names if all(map(pa.types.is_integer, self.kinds(name)))}
-        self._stored_as: dict[str, pa.DataType] = {}
-        self._empty_is_missing = False
 
     def _named_sources(self) -> Iterator[tuple[Source, list[str]]]:
         return zip(self.sources, self._own_names, strict=True)
@@ -99,19 +97,6 @@ class Dataset:
         narrow._own_names = [[own[place] for place in places] for own in self._own_names]
         return narrow
 
-    def align(self, other: "Dataset") -> None:
-        """Makes both give equal text for equal data, column by column, whatever their formats."""
-        for dataset, partner in ((self, other), (other, self)):
-            dataset._as_text = True
-            dataset._empty_is_missing = any(source.empty_is_missing for source in partner.sources)
-            # Parquet states its types; those of the other formats are a guess from their first rows.
-            for side in sorted((self, other), key=lambda side: side.sources[0].typed):
-                source, own = next(side._named_sources())
-                for name, stored in zip(dataset.names, own, strict=False):
-                    kind = source.types.get(stored, pa.string())
-                    if not is_text(kind) and (source.typed or not pa.types.is_null(kind)):
-                        dataset._stored_as[name] = kind
-
     def pieces(self, workers: int) -> list[tuple[int, Piece]]:
         """In file order if `workers` is 1; else the stripes of a stream interleave."""
         each = -(-workers // len(self.sources))
@@ -129,12 +114,8 @@ class Dataset:
         counts = batch.corrected or [0] * len(self.names)
         for name, stored, corrected in zip(self.names, batch.columns, counts, strict=True):
             column = cleaned(stored, source)
-            if name in self._stored_as:
-                column = as_text(column, Reading(self._stored_as[name]))
             if self._as_text and name not in self._kept:
                 column = as_text(column)
-            if self._empty_is_missing:
-                column = pc.if_else(pc.is_in(column, pa.array(["", "nan"])), None, column)
             if column.type != stored.type:
                 corrected = corrected or count_corrected(stored)
             fields.append(marked_field(name, column.type, corrected))

@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ... import _checks
 from ..._kernels.dispatch import Words
+from ..._keys import Batch, identify
 from ...results import Change, Difference, Estimate, KeyCount, exactly
 from .._core import Block
-from .._net_distinct import occupancy_block, occupied_keys, occupy
+from .._net_distinct import occupancy_block
 from .._recovery import FIRST_BLOCK, StrataSketch, checked_capacity, checked_key_bytes, counts_of
 from .ordering import in_order
 
@@ -23,6 +24,7 @@ class Draft(NamedTuple):
     places: list[int] | None  # if rows are paired
     complete: bool
     size: Estimate
+    capacity: int
 
 
 class DifferenceSketch(StrataSketch, kind=20):
@@ -63,6 +65,10 @@ class DifferenceSketch(StrataSketch, kind=20):
     def _places(self, records: Words) -> Words:
         return records[:, -1] << 8 if self.paired else records[:, 0]
 
+    def places_for(self, identities: Batch) -> Words:
+        """The last words of the records of rows that have these identifying parts."""
+        return identify(identities, self.seed) >> 8
+
     def _labels(self, records: Words) -> Words:
         return records[:, 2:-1] if self.paired else records[:, 2:]
 
@@ -71,13 +77,13 @@ class DifferenceSketch(StrataSketch, kind=20):
 
     def _scatter(self, records: Words) -> None:
         super()._scatter(records)
-        occupy(self, records)
+        occupancy_block(self.error, self.confidence).add(self._block(FIRST_BLOCK), records)
 
     def _size(self) -> Estimate:
         table = self._table()
         if table is not None:
             return exactly(len(table))
-        size = occupied_keys(self, self.confidence)
+        size = occupancy_block(self.error, self.confidence).keys(self._counters())
         # Any fewer would have been listed.
         least = self._exact_limit() + 1.0
         value, lower, upper = (max(bound, least) for bound in size[:3])
@@ -89,18 +95,18 @@ class DifferenceSketch(StrataSketch, kind=20):
         places = self._places(records).tolist() if self.paired else None
         rows = map(KeyCount, self._keys(records), counts_of(records).tolist())
         by_id = dict(zip(records[:, 0].tolist(), rows, strict=True))
-        return records[:, 0], Draft(by_id, places, complete, self._size())
+        return records[:, 0], Draft(by_id, places, complete, self._size(), self.capacity)
 
     def difference(self) -> Difference:
         return difference_from(self.draft()[1], {})
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, Estimate]:
         return {"distinct_rows": self._size()}
 
 
 def difference_from(draft: Draft, named: Mapping[int, KeyCount]) -> Difference:
     """The answer, with rows from `named` in place of those that the state could not spell."""
-    by_id, places, complete, size = draft
+    by_id, places, complete, size, _ = draft
     rows = [KeyCount(named.get(row_id, row).key, row.count) for row_id, row in by_id.items()]
     changed = []
     if places is not None:

@@ -1,97 +1,210 @@
 """What `diff --save` stores: sketches of a table's rows, to compare with a table of any format.
 
 A site does not know the other's format. So it saves its cells both as they are, for a table of its own format,
-and by their values, which are spelt alike in every format.
+and by their values, which are spelt alike in every format. Nor does it know whether the other has its partition
+columns, so it saves both with and without those.
 """
 
-from collections import Counter
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TypeGuard
 
-import pyarrow as pa
-import pyarrow.compute as pc
+from ..._keys import Key
+from ...errors import IncompatibleSketchError
+from ...io import Header, fold
+from ...sketches import from_bytes
+from ...sketches._audit import DifferenceSketch
+from ...sketches._core import access
+from .by_value import BY_VALUE
+from .plan import left_out
+from .request import Closeness, Request
+from .rows import CORRECTED, CORRECTED_BY_VALUE, Layout, Remark
+from .shapes import DELIMITED, RECORDS, TYPED
 
-from ..errors import IncompatibleSketchError
-from ..io._cells import respell
-from ..io._dataset import Dataset, fold
-from ..io._storage import File
-from ..sketches import from_bytes
-from ..sketches._audit import DifferenceSketch
-from . import _combining
-
-BY_VALUE = "values"
-_SPELLINGS = ("delimited", "parquet", "records", BY_VALUE)
-_TIMESTAMP = r"^\d{4}-\d\d-\d\d([T ][\d:.]+(Z|[-+][\d:]+)?)?$"
-_NUMBER = r"(?i)^\s*[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)\s*$"
-_RESPELLINGS = [(_NUMBER, pa.float64()), (_TIMESTAMP, pa.timestamp("us")), (_TIMESTAMP, pa.timestamp("ns"))]
-_REWRITINGS = [
-    ("^(True|TRUE)$", "true"),
-    ("^(False|FALSE)$", "false"),
-    (r"^(\d\d:\d\d)$", r"\1:00"),
-    (r"^(\d{4}-\d\d-\d\d)T00:00:00$", r"\1"),
-]
+# Remarks are stored as keys too, each with an empty sketch. Version 1 stored none.
+VERSION_1, VERSION_2 = ("version", "1"), ("version", "2")
+PARTITION = "partition"
+_ROUND, _TIME_PRECISION, _FOLD_TEXT = "round", "time precision", "fold text"
+_CLOSENESS = (_ROUND, _TIME_PRECISION, _FOLD_TEXT)
 
 
-class Layout(NamedTuple):
-    """The columns in the order in which rows are hashed, which is the same at every site."""
+@dataclass(frozen=True)
+class SavedTable:
+    label: str
+    sketches: dict[tuple[str, Layout], DifferenceSketch]  # by spelling and layout
+    closeness: Closeness
+    remarks: frozenset[Remark]
 
-    ids: tuple[str, ...]
-    others: tuple[str, ...]
+    @staticmethod
+    def is_stored(stored: bytes | Mapping[Key, bytes]) -> bool:
+        return not isinstance(stored, bytes) and any(
+            _is_sketch_key(key) and key[0] == BY_VALUE for key in stored
+        )
 
     @classmethod
-    def of(cls, names: Sequence[str], ids: Sequence[str]) -> "Layout":
-        alike = Counter(map(fold, names))
-        plain = {name: name if alike[fold(name)] > 1 else fold(name) for name in names}
-        identifying = {plain[name] for name in ids}
-        return cls(tuple(sorted(identifying)), tuple(sorted(set(plain.values()) - identifying)))
+    def of(cls, stored: bytes | Mapping[Key, bytes], label: str) -> "SavedTable":
+        foreign = IncompatibleSketchError(f"{label} holds sketches that diff --save did not store")
+        if isinstance(stored, bytes) or not cls.is_stored(stored):
+            raise foreign
+        sketches, remarks = {}, set()
+        for key, data in stored.items():
+            if not isinstance(sketch := from_bytes(data), DifferenceSketch):
+                raise foreign
+            if _is_sketch_key(key):
+                sketches[key[0], Layout(*key[1:])] = sketch
+            elif _is_remark(key):
+                remarks.add(key)
+            else:
+                raise foreign
+        in_folders = {name for what, name in remarks if what == PARTITION}
+        if len({layout.without(in_folders) for _, layout in sketches}) > 1:
+            raise IncompatibleSketchError(f"{label} is a merge of sketches with different columns or --id")
+        others = frozenset(remark for remark in remarks if remark[0] not in _CLOSENESS)
+        return cls(label, sketches, _closeness_in(remarks), others or frozenset([VERSION_1]))
+
+    def stored(self) -> dict[Key, bytes]:
+        stored: dict[Key, bytes] = {
+            (spelling, *layout): sketch.to_bytes() for (spelling, layout), sketch in self.sketches.items()
+        }
+        remarks = () if self.remarks == {VERSION_1} else self.remarks
+        return stored | dict.fromkeys(
+            sorted([*remarks, *_remarks_of(self.closeness)]), self.blank().to_bytes()
+        )
 
     @property
-    def names(self) -> list[str]:
-        return [*self.ids, *self.others]
+    def layouts(self) -> list[Layout]:
+        """The one with most columns first."""
+        return sorted({layout for _, layout in self.sketches}, key=lambda layout: -len(layout.others))
+
+    @property
+    def spelling(self) -> str:
+        """That of cells as they are, unless tables of several formats were merged."""
+        formats = {spelling for spelling, _ in self.sketches} - {BY_VALUE}
+        return formats.pop() if len(formats) == 1 else BY_VALUE
+
+    @property
+    def rows(self) -> int:
+        return access.total(self.sketches[BY_VALUE, self.layouts[0]])
+
+    def blank(self) -> DifferenceSketch:
+        return access.blank(next(iter(self.sketches.values())))
+
+    def require_as_asked(self, request: Request) -> None:
+        """What the request leaves unsaid is taken from the sketch."""
+        layout = self.layouts[0]
+        header = Header(self.label, layout.names)
+        if request.ids and set(map(header.find, request.ids)) != set(layout.ids):
+            raise self._saved_with(_flags("--id", layout.ids))
+        if not set(request.closeness.flags()) <= set(self.closeness.flags()):
+            raise self._saved_with(str(self.closeness))
+        for name, value in request.parameters.items():
+            if value != (own := _parameters(self)[name]):
+                raise self._saved_with(f"--{name} {own}")
+
+    def widest(self, request: Request, layouts: list[Layout]) -> Layout:
+        """The first of these that has just the columns that were asked for."""
+        for layout in layouts:
+            find = Header(self.label, layout.names).find
+            is_chosen = not request.columns or {*layout.ids, *map(find, request.columns)} == set(layout.names)
+            if is_chosen and not any(map(find, request.ignore)):
+                return layout
+        raise self._saved_with(_flags("--column", self.layouts[0].names))
+
+    def _saved_with(self, flags: str) -> IncompatibleSketchError:
+        return IncompatibleSketchError(f"{self.label} was saved with {flags}")
+
+    def layouts_shared_with(self, other: "SavedTable") -> list[Layout]:
+        """At least one. It raises if the two cannot be compared or added."""
+        shared = [layout for layout in self.layouts if layout in other.layouts]
+        for ours, theirs in zip(_settings(self, shared), _settings(other, shared), strict=True):
+            if ours != theirs:
+                raise self._saved_with(f"{ours}, but {other.label} with {theirs}")
+        return shared
+
+    def left_out_of(self, layout: Layout) -> list[str]:
+        """Notes on the partition columns that this layout lacks."""
+        return [left_out(name) for name in self.layouts[0].others if name not in layout.others]
+
+    def combined(self, other: "SavedTable", negate: bool) -> tuple["SavedTable", list[str]]:
+        """The sum or the difference, and warnings about it."""
+        layouts = self.layouts_shared_with(other)
+        sketches = {
+            key: sketch - other.sketches[key] if negate else sketch + other.sketches[key]
+            for key, sketch in self.sketches.items()
+            if key in other.sketches
+            and key[0] in (BY_VALUE, self.spelling)
+            and key[0] in (BY_VALUE, other.spelling)
+        }
+        total = SavedTable(self.label, sketches, self.closeness, self.remarks | other.remarks)
+        notes = self.left_out_of(layouts[0]) + other.left_out_of(layouts[0])
+        if VERSION_1 in total.remarks:
+            notes += respelt_notes(total.remarks, total.spelling, layouts[0], "one of the sketches")
+        return total, notes
 
 
-class Saved(NamedTuple):
-    label: str
-    layout: Layout
-    # The spelling of cells as they are, unless tables of several formats were merged.
-    spelling: str
-    sketches: dict[str, DifferenceSketch]
+def sum_of_saved(
+    first: Mapping[Key, bytes], second: Mapping[Key, bytes], negate: bool, notes: list[str]
+) -> dict[Key, bytes] | None:
+    """None unless both are saved tables that have the same columns. Warnings are added to `notes`."""
+    if not (SavedTable.is_stored(first) and SavedTable.is_stored(second)):
+        return None
+    ours, theirs = SavedTable.of(first, "the first"), SavedTable.of(second, "the second")
+    if set(ours.layouts).isdisjoint(theirs.layouts):
+        notes.append("the sketches were saved with different columns or --id, so diff cannot use their sum")
+        return None
+    total, warnings = ours.combined(theirs, negate)
+    notes += warnings
+    return total.stored()
 
 
-def spelling_of(data: Dataset) -> str:
-    if all(source.empty_is_missing for source in data.sources):
-        return "delimited"
-    return "parquet" if all(source.typed for source in data.sources) else "records"
+def respelt_notes(remarks: Iterable[Remark], spelling: str | None, layout: Layout, old: str) -> list[str]:
+    """`old` names the sketch that version 1 saved."""
+    counted = (CORRECTED, CORRECTED_BY_VALUE) if spelling == BY_VALUE else (CORRECTED,)
+    return [
+        f"{old} is from an earlier release, which spelt some values of the column {name!r} otherwise, "
+        "so equal rows may count as different; save it again"
+        for name in sorted({name for what, name in remarks if what in counted and name in layout.names})
+    ]
 
 
-def keyed(layout: Layout, sketches: dict[str, Any]) -> dict[Any, Any]:
-    return {(spelling, *layout): sketch for spelling, sketch in sketches.items()}
+def _parameters(saved: SavedTable) -> dict[str, float | None]:
+    """By the names of their flags."""
+    sketch = saved.blank()
+    usual = {name: getattr(sketch, name) for name in ("capacity", "error", "confidence", "seed")}
+    return {**usual, "key-bytes": sketch.row_bytes}
 
 
-def load(file: File) -> Saved:
-    stored = _combining._load(file)
-    entries = stored.items() if isinstance(stored, dict) else ()
-    sketches = {key[0]: from_bytes(data) for key, data in entries if _is_ours(key)}
-    if BY_VALUE not in sketches or not all(isinstance(s, DifferenceSketch) for s in sketches.values()):
-        raise IncompatibleSketchError(f"{file.label} holds sketches that diff --save did not store")
-    if len(sketches) < len(stored) or len(layouts := {Layout(*key[1:]) for key, _ in entries}) > 1:
-        raise IncompatibleSketchError(f"{file.label} is a merge of sketches with different columns or --id")
-    formats = sketches.keys() - {BY_VALUE}
-    return Saved(file.label, layouts.pop(), formats.pop() if len(formats) == 1 else BY_VALUE, sketches)
+def _settings(saved: SavedTable, shared: list[Layout]) -> list[str]:
+    layout = (shared or saved.layouts)[0]
+    return [
+        _flags("--id", layout.ids),
+        _flags("--column", layout.names),
+        str(saved.closeness),
+        *(_flags(f"--{name}", [] if it is None else [it]) for name, it in _parameters(saved).items()),
+    ]
 
 
-def _is_ours(key: Any) -> bool:
-    is_triple = isinstance(key, tuple) and len(key) == 3
-    return is_triple and key[0] in _SPELLINGS and all(isinstance(names, tuple) for names in key[1:])
+def _remarks_of(closeness: Closeness) -> list[Remark]:
+    remarks = [(_ROUND, f"{name}={digits}") for name, digits in closeness.digits]
+    remarks += [(_TIME_PRECISION, closeness.time_precision)] if closeness.time_precision else []
+    return remarks + [(_FOLD_TEXT, "")] * closeness.fold_text
 
 
-def by_value(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """One spelling for text that a typed format may store as one value: `1.50` and `1.5`, or `NA` and nothing."""
-    cells = pc.unique(column)
-    spelt = respell(cells, pa.null())
-    for pattern, kind in _RESPELLINGS:
-        if pc.any(fits := pc.match_substring_regex(spelt, pattern)).as_py():
-            spelt = pc.coalesce(respell(pc.if_else(fits, spelt, None), kind), spelt)
-    for pattern, replacement in _REWRITINGS:
-        spelt = pc.replace_substring_regex(spelt, pattern, replacement)
-    return spelt.take(pc.index_in(column, cells))
+def _closeness_in(remarks: set[Remark]) -> Closeness:
+    rounded = (value.rpartition("=") for what, value in remarks if what == _ROUND)
+    digits = sorted((fold(name), int(digits)) for name, _, digits in rounded)
+    return Closeness(tuple(digits), dict(remarks).get(_TIME_PRECISION), (_FOLD_TEXT, "") in remarks)
+
+
+def _is_sketch_key(key: Key) -> TypeGuard[tuple[str, tuple[str, ...], tuple[str, ...]]]:
+    if not (isinstance(key, tuple) and len(key) == 3 and key[0] in (DELIMITED, TYPED, RECORDS, BY_VALUE)):
+        return False
+    return all(isinstance(names, tuple) for names in key[1:])
+
+
+def _is_remark(key: Key) -> TypeGuard[Remark]:
+    return isinstance(key, tuple) and len(key) == 2 and all(isinstance(part, str) for part in key)
+
+
+def _flags(flag: str, values: Iterable[str | float]) -> str:
+    return " ".join(f"{flag} {value}" for value in values) or f"no {flag}"

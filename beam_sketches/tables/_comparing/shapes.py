@@ -1,0 +1,58 @@
+"""What is known of one side before its rows are compared."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from ...io import Dataset, Header, kinds
+
+SIDES = ("Left", "Right")
+# What a stored sketch calls the formats whose equal tables have equal text.
+DELIMITED, TYPED, RECORDS = "delimited", "parquet", "records"
+
+
+@dataclass
+class Shape:
+    label: str
+    # The types that each column has in the side's files or batches.
+    columns: dict[str, list[pa.DataType]] = field(default_factory=dict)
+    formats: frozenset[str] = frozenset([TYPED])
+    states_types: bool = True
+    folder_columns: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of_files(cls, data: Dataset) -> "Shape":
+        formats = frozenset(
+            DELIMITED
+            if source.empty_is_missing
+            else TYPED
+            if source.typed and source.format != "avro"
+            else RECORDS
+            for source in data.sources
+        )
+        states_types = all(source.types and not source.sparse for source in data.sources)
+        # In the order of the first file, even if they were asked for in another.
+        order = {name: place for place, name in enumerate(data.sources[0].names)}
+        names = sorted(data.names, key=lambda name: order.get(name, len(order)))
+        columns = {name: data.kinds(name) for name in names}
+        return cls(data.sources[0].file.label, columns, formats, states_types, data.folder_columns)
+
+    def add(self, columns: Iterable[tuple[str, list[pa.DataType]]]) -> None:
+        for name, types in columns:
+            known = self.columns.setdefault(name, [])
+            known += [kind for kind in map(kinds.plain, types) if kind not in known]
+
+    @property
+    def header(self) -> Header:
+        return Header(self.label, list(self.columns))
+
+    @property
+    def spelling(self) -> str:
+        return next(iter(self.formats)) if len(self.formats) == 1 else RECORDS
+
+    def stated_type(self, name: str) -> str | None:
+        """None if the side does not say."""
+        stated = {kinds.described(kind) for kind in self.columns[name] if not pa.types.is_null(kind)}
+        known = self.states_types and name not in self.folder_columns
+        return " or ".join(sorted(stated)) if known and stated else None
