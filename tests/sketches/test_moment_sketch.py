@@ -90,9 +90,9 @@ def check_the_edge_of_decoding():
     for seed in range(20):
         sketch = in_counters(MomentSketch(0.1, seed=seed), counts)
         estimates.append(sketch.moment(2))
-        found, lucky, _, _, (measured, _), _ = sketch._reading().decoded
-        rest = ~np.isin(identify(np.arange(len(counts)), seed), found.ids[~lucky])
-        errors.append(measured - moment(counts[rest], 2))
+        decoded = sketch._reading().decoded
+        rest = ~np.isin(identify(np.arange(len(counts)), seed), decoded.found.ids[~decoded.lucky])
+        errors.append(decoded.second[0] - moment(counts[rest], 2))
     assert not any(estimate.exact for estimate in estimates)
     assert_covers(estimates, moment(counts, 2))
     assert_unbiased(errors, 0)

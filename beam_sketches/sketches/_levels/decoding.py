@@ -30,6 +30,8 @@ class Decoded(NamedTuple):
     thresholds: np.ndarray
     # For each level, a count that no key exceeds unless it was found.
     ceilings: np.ndarray
+    # For each level with no threshold, at most how many keys stayed behind since they share all their buckets.
+    stuck: np.ndarray
     # F_2 and F_4 of the keys not found and the lucky ones, each with the variance of its measurement.
     # The heavy keys are kept out, since a float has no room for both.
     second: np.ndarray
@@ -47,7 +49,7 @@ def decode(counters: Counters, shape: Shape) -> Decoded:
     used = sorted(
         n - FIRST_BLOCK for n, block in counters.items() if n >= FIRST_BLOCK and block[0].any()
     ) or [0]
-    thresholds, ceilings = np.zeros((2, shape.splits + DEPTH))
+    thresholds, ceilings, stuck = np.zeros((3, shape.splits + DEPTH))
     second, fourth = np.zeros((2, shape.splits + DEPTH, 2))
     parts, step = [], max(1, _BUCKETS_AT_ONCE // (ROWS * shape.width))
     for start in range(0, len(used), step):
@@ -57,11 +59,13 @@ def decode(counters: Counters, shape: Shape) -> Decoded:
             lanes[:] = counters[FIRST_BLOCK + level][0] if FIRST_BLOCK + level in counters else 0
         parts.append(found := Peeling(residual.reshape(-1, LANES), levels, shape.splits).run())
         for lanes, level in zip(residual, levels.tolist(), strict=True):
+            unexplained = np.count_nonzero(lanes.any(axis=1))
             summary = _summarise(lanes, found.take(found.levels == level))
             thresholds[level], ceilings[level], second[level], fourth[level] = summary
+            stuck[level] = 0 if thresholds[level] else unexplained
     found = Found(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
     lucky = _is_lucky(found, thresholds[found.levels])
-    return Decoded(found, lucky, thresholds, ceilings, second.sum(axis=0), fourth.sum(axis=0))
+    return Decoded(found, lucky, thresholds, ceilings, stuck, second.sum(axis=0), fourth.sum(axis=0))
 
 
 def _is_lucky(found: Found, thresholds: np.ndarray | float) -> np.ndarray:

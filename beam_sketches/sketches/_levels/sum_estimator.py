@@ -8,6 +8,7 @@ correct the luck of the sample by regression.
 import math
 from collections.abc import Callable
 from functools import cached_property
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ Function = Callable[[np.ndarray], np.ndarray]
 _STRAYS = 1.0
 # Keeps the fit solvable when all counts are equal, and moves a sum by less than this share.
 _RIDGE = 1e-9
+# The measured correlation of a level's number of keys with how hard it is to decode.
+_LOAD_DECIDES = 0.65
 
 
 class Sum(NamedTuple):
@@ -58,7 +61,7 @@ class LevelSums(Sums):
 
     def __init__(self, decoded: Decoded, shape: Shape, total: int, z: float) -> None:
         super().__init__(decoded.found.ids, decoded.found.counts)
-        self._thresholds, self._chances, self._z = decoded.thresholds, shape.chances, z
+        self._thresholds, self._chances, self._z = decoded.thresholds, _shares_of_keys(decoded, shape), z
         self.counts = decoded.found.measured
         self.deviations, self.ceiling = decoded.found.deviations, float(decoded.ceilings.max())
         sizes, self._powers = np.abs(self.counts), _powers(self.counts)
@@ -78,6 +81,7 @@ class LevelSums(Sums):
         top = max(self.ceiling, sizes[self._odds > 0].max(initial=1))
         sizes = np.unique(np.floor(np.geomspace(1, top, 400)))
         numbers = z * z * self._reach(sizes)[1] + _STRAYS * (sizes <= self.ceiling)
+        numbers += (sizes[:, None] <= decoded.ceilings) @ decoded.stuck
         signed = np.concatenate([sizes, -sizes])
         numbers = np.minimum(np.tile(numbers, 2), self._room_for(_powers(signed)))
         self._unseen_counts, self._unseen_numbers = signed[numbers > 0], numbers[numbers > 0]
@@ -157,6 +161,23 @@ class LevelSums(Sums):
         odds = square / mean**2 - 1
         certain = sizes >= CERTAIN * self._thresholds.max()
         return np.where(certain, 1, mean)[position], np.where(certain, 0, np.maximum(odds, 0))[position]
+
+
+def _shares_of_keys(decoded: Decoded, shape: Shape) -> np.ndarray:
+    """The share of the keys that each level holds, given which levels decoded whole.
+
+    That is its chance, but where only some of the equal levels decode, they are those that drew fewer keys.
+    """
+    shares, equal = shape.chances, shape.splits - 1
+    crowded = decoded.thresholds[:equal] > 0
+    if crowded.all() or not crowded.any():
+        return shares
+    keys_a_level = max(np.bincount(decoded.found.levels, minlength=equal)[:equal][~crowded].mean(), 1)
+    # The sum of the largest few of some normal numbers.
+    surplus = equal * NormalDist().pdf(NormalDist().inv_cdf(crowded.mean()))
+    moved = min(_LOAD_DECIDES * surplus / math.sqrt(keys_a_level), 0.5) / shape.splits
+    shares[:equal] += np.where(crowded, moved / crowded.sum(), -moved / (~crowded).sum())
+    return shares
 
 
 def _share(sizes: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
