@@ -15,8 +15,8 @@ from .occupancy import normal_quantile
 ROWS = 5
 
 _DEALS_A_ROW = 200
-# Shorter rows are too small a sample of the counts.
-_LEAST_BUCKETS = 256
+# Shorter rows are too small a sample of the counts, and up to the second size they are a rough one.
+_LEAST_BUCKETS, _AMPLE_BUCKETS = 32, 256
 # Buckets only resemble the counts. And among equal keys errors come in steps, so a bound must not end right on one.
 _SLACK = 1.25
 # A row's error is taken for normal when its excess kurtosis is below this.
@@ -36,6 +36,7 @@ def product_bounds(ours: np.ndarray, theirs: np.ndarray, confidence: float, seed
     buckets, worst = ours.shape[1], worst_deviations(confidence)
     if buckets < _LEAST_BUCKETS:
         return worst, math.inf
+    confidence = _aimed_at(confidence, buckets)
     if _is_smooth(ours) and (theirs is ours or _is_smooth(theirs)):
         return normal_quantile(1 - _row_failure(confidence)), math.inf
     errors = [
@@ -47,7 +48,17 @@ def product_bounds(ours: np.ndarray, theirs: np.ndarray, confidence: float, seed
 
 def count_margin(rows: np.ndarray, confidence: float) -> float:
     """A key's count is off by the rest of its bucket, which is like any other bucket."""
-    return _SLACK * _seldom_exceeded(rows, confidence) if rows.shape[1] >= _LEAST_BUCKETS else math.inf
+    buckets = rows.shape[1]
+    return (
+        _SLACK * _seldom_exceeded(rows, _aimed_at(confidence, buckets))
+        if buckets >= _LEAST_BUCKETS
+        else math.inf
+    )
+
+
+def _aimed_at(confidence: float, buckets: int) -> float:
+    """A rough sample is given half the misses."""
+    return confidence if buckets >= _AMPLE_BUCKETS else (1 + confidence) / 2
 
 
 def _is_smooth(rows: np.ndarray) -> bool:
