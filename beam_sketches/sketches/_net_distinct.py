@@ -1,15 +1,19 @@
 """Distinct counts under deletes: a cell is occupied while its sum of random multiples of counts is not zero."""
 
+import math
 from collections.abc import Mapping
 from functools import cache, lru_cache
+from typing import Self
 
 import numpy as np
 
 from .._kernels.counters import scatter_residues
 from .._kernels.dispatch import Words
-from ..results import Estimate, exactly
-from ._core import Block, Counters, Residues, SizedByError
+from ..errors import SketchOverflowError
+from ..results import Estimate
+from ._core import Block, Counters, Residues
 from ._estimators import cells_for, emptiest_class, estimate_keys
+from ._key_sets import KeySet, Occupied
 from ._recovery import FIRST_BLOCK, FIRST_STREAM, LinearSketch
 
 # Levels are laid out for 2^44 keys.
@@ -44,25 +48,40 @@ class OccupancyCells(Residues):
         occupied, buckets = np.count_nonzero(self.occupied(counters) & sighted, axis=1), int(sighted.sum())
         return estimate_keys(occupied, buckets, self._confidence, left_out=len(sighted) - buckets)
 
+    def jointly(self, left: Counters, right: Counters) -> Occupied:
+        sighted = self.sighted(left) & self.sighted(right)
+        ours, theirs = (self.occupied(counters)[:, sighted] for counters in (left, right))
+        buckets = ours.shape[1]
+        return Occupied(ours.sum(1), theirs.sum(1), (ours | theirs).sum(1), buckets, len(sighted) - buckets)
 
-class NetDistinctSketch(SizedByError, LinearSketch, kind=2):
+
+class NetDistinctSketch(KeySet, LinearSketch, kind=2):
     """Counts the keys whose net count is not zero, to within `error` at `confidence`."""
 
     __slots__ = ()
 
     def _layout(self) -> Mapping[int, Block]:
-        return {**super()._layout(), FIRST_BLOCK: occupancy_block(self.error, self.confidence)}
+        return {**super()._layout(), FIRST_BLOCK: self._occupancy()}
 
     def _scatter(self, records: Words) -> None:
         super()._scatter(records)
-        occupancy_block(self.error, self.confidence).add(self._block(FIRST_BLOCK), records)
+        self._occupancy().add(self._block(FIRST_BLOCK), records)
 
-    def estimate(self) -> Estimate:
-        """The number of keys whose net count is not zero."""
-        table = self._table_bytes()
-        if table is not None:
-            return exactly(len(table) // 16)
-        return occupancy_block(self.error, self.confidence).keys(self._counters())
+    def _occupancy(self) -> OccupancyCells:
+        return occupancy_block(self.error, self.confidence)
+
+    def _estimated_keys(self) -> Estimate:
+        return self._occupancy().keys(self._counters())
+
+    def _occupied_with(self, other: Self) -> Occupied:
+        return self._occupancy().jointly(self._counters(), other._counters())
+
+    def _most_unshared(self, other: Self) -> float:
+        try:
+            differing = (self - other)._table()
+        except SketchOverflowError:
+            return math.inf
+        return math.inf if differing is None else len(differing)
 
 
 @lru_cache(maxsize=16)

@@ -39,7 +39,7 @@ def estimate_keys(
     least = int(counts.sum())
     if not least:
         return Estimate(0.0, 0.0, 0.0, confidence, False)
-    keys = _likeliest_keys(counts, cells, rates)
+    keys = likeliest_keys(counts, cells, rates)
 
     shares = rates * rates / np.expm1(np.minimum(keys * rates, _FULL_LOAD))
     information = cells * float(shares.sum())
@@ -64,7 +64,7 @@ def emptiest_class(occupied: np.ndarray, classes: np.ndarray) -> int | None:
     """
     buckets, rates = occupied.shape[1], cell_rates(*occupied.shape)
     counts, surprising = np.count_nonzero(occupied, axis=1), math.log(classes.max() + 1) + _SURPRISE
-    loads = np.clip(_likeliest_keys(counts, buckets, rates) * rates, 1e-300, _FULL_LOAD)
+    loads = np.clip(likeliest_keys(counts, buckets, rates) * rates, 1e-300, _FULL_LOAD)
     # How fast each bucket's likelihood grows as its keys are taken away. No likelihood ratio is larger.
     partial = counts < buckets
     pull = np.where(partial, loads / -np.expm1(-loads), 0)
@@ -76,7 +76,7 @@ def emptiest_class(occupied: np.ndarray, classes: np.ndarray) -> int | None:
     own, size = np.count_nonzero(occupied[:, classes == suspect], axis=1), int(np.sum(classes == suspect))
     as_it_looks, as_the_others = (
         _log_likelihood(own, size, keys * rates)
-        for keys in (_likeliest_keys(own, size, rates), _likeliest_keys(counts - own, buckets - size, rates))
+        for keys in (likeliest_keys(own, size, rates), likeliest_keys(counts - own, buckets - size, rates))
     )
     return suspect if as_it_looks - as_the_others > surprising else None
 
@@ -91,7 +91,7 @@ def cell_rates(levels: int, cells: int) -> np.ndarray:
     return 0.5 ** np.minimum(np.arange(1, levels + 1), levels - 1) / cells
 
 
-def _likeliest_keys(counts: np.ndarray, cells: int, rates: np.ndarray) -> float:
+def likeliest_keys(counts: np.ndarray, cells: int, rates: np.ndarray) -> float:
     vacancy, hit = float((cells - counts) @ rates), counts > 0
     hits = list(zip(counts[hit].tolist(), rates[hit].tolist(), strict=True))
     return _most_likely(hits, vacancy or float(rates[-1]) / 2) if hits else 0.0
