@@ -11,12 +11,14 @@ typedef struct {
 /* A name is kept once for each depth, so that `object`, the last to have it, shows a repeat. */
 typedef struct {
     i32 start, size, depth, object, bucket, next;
+    i32 is_plain; /* it was written without escapes */
+    i32 follower; /* the name that came after it last time */
 } Name;
 
 typedef struct {
     const u8 *text, *at, *end;
     u8 *texts; /* as large as the input, which no text outgrows */
-    i32 used, most_depth, out_of_memory;
+    i32 used, most_depth, out_of_memory, last_name;
     Vector nodes, offsets, names, letters;
     i32 buckets[BUCKETS];
 } Parser;
@@ -89,10 +91,20 @@ static u8 *unescape(Parser *p, u8 *out) {
     return out;
 }
 
+/* Whether any of eight bytes is a quote, a backslash or a control character. */
+INLINE int has_special(u64 bytes) {
+    const u64 ones = 0x0101010101010101;
+    u64 below = (bytes - ones * ' ') | ((bytes ^ ones * '"') - ones) | ((bytes ^ ones * '\\') - ones);
+    return (below & ~bytes & ones * 128) != 0;
+}
+
 /* Writes the string after an opening quote behind the texts. Returns its size, or -1. */
 INLINE i32 string(Parser *p) {
     u8 *start = p->texts + p->used, *out = start;
-    for (const u8 *at = p->at, *end = p->end; at < end;) {
+    const u8 *at = p->at, *end = p->end;
+    for (u64 bytes; end - at >= 8 && (memcpy(&bytes, at, 8), !has_special(bytes)); at += 8, out += 8)
+        memcpy(out, &bytes, 8);
+    while (at < end) {
         u8 c = *at++;
         if (c == '"') return p->at = at, out - start;
         if (c < ' ') break;
@@ -103,25 +115,47 @@ INLINE i32 string(Parser *p) {
     return -1;
 }
 
-/* The number of the name that comes next, or -1 if it is malformed or this object has had it. */
-static i32 name(Parser *p, i32 depth, i32 object) {
-    i32 size = take(p, '"') ? string(p) : -1;
-    if (size < 0 || !take(p, ':')) return -1;
-    const u8 *letters = p->texts + p->used;
+INLINE int is_named(const Parser *p, const Name *name, const u8 *letters, i32 size, i32 depth) {
+    return name->size == size && name->depth == depth && !memcmp(p->letters.data + name->start, letters, size);
+}
+
+/* Records mostly list their fields in one order. Takes the name that this order promises, or returns -1. */
+INLINE i32 expected_name(Parser *p, i32 depth) {
+    const Name *names = (Name *)p->names.data;
+    i32 number = p->last_name < 0 ? -1 : names[p->last_name].follower;
+    if (number < 0 || number >= COUNT(p->names, Name) || !names[number].is_plain) return -1;
+    i32 size = names[number].size;
+    if (p->end - p->at <= size || p->at[size] != '"' || !is_named(p, names + number, p->at, size, depth)) return -1;
+    return p->at += size + 1, number;
+}
+
+/* Takes the name after an opening quote and returns its number, or -1 if it is malformed. */
+static i32 any_name(Parser *p, i32 depth) {
+    const u8 *start = p->at, *letters = p->texts + p->used;
+    i32 size = string(p);
+    if (size < 0) return -1;
     u64 hash = depth;
     for (i32 i = 0; i < size; i++) hash = hash * 129 + letters[i];
     i32 bucket = hash * GOLDEN >> 49;
-    Name *names = (Name *)p->names.data;
-    for (i32 i = p->buckets[bucket]; i >= 0; i = names[i].next) {
-        Name *known = names + i;
-        if (known->size != size || known->depth != depth || memcmp(p->letters.data + known->start, letters, size))
-            continue;
-        return known->object == object ? -1 : (known->object = object, i);
-    }
-    Name fresh = {p->letters.size, size, depth, object, bucket, p->buckets[bucket]};
+    const Name *names = (Name *)p->names.data;
+    for (i32 i = p->buckets[bucket]; i >= 0; i = names[i].next)
+        if (is_named(p, names + i, letters, size, depth)) return i;
+    Name fresh = {p->letters.size, size, depth, -1, bucket, p->buckets[bucket], p->at - start == size + 1, -1};
     if (!append(&p->letters, letters, size) || !append(&p->names, &fresh, sizeof fresh))
         return p->out_of_memory = 1, -1;
     return p->buckets[bucket] = COUNT(p->names, Name) - 1;
+}
+
+/* The number of the name that comes next, or -1 if it is malformed or this object has had it. */
+INLINE i32 name(Parser *p, i32 depth, i32 object) {
+    if (!take(p, '"')) return -1;
+    i32 number = expected_name(p, depth);
+    if (number < 0) number = any_name(p, depth);
+    Name *names = (Name *)p->names.data;
+    if (number < 0 || !take(p, ':') || names[number].object == object) return -1;
+    if (p->last_name >= 0) names[p->last_name].follower = number;
+    names[number].object = object;
+    return p->last_name = number;
 }
 
 INLINE int emit(Parser *p, i32 kind, i32 depth, i32 name) {
@@ -173,12 +207,13 @@ static void document(Parser *p) {
         p->buckets[last->bucket] = last->next, p->letters.size = last->start;
     }
     p->nodes.size = nodes, p->offsets.size = offsets, p->names.size = names * sizeof(Name), p->used = used;
+    p->last_name = -1;
     emit(p, is_blank ? BLANK : BAD, 0, -1);
 }
 
 static void parse(Parser *p, const u8 *text, const i64 *starts, const i64 *ends, Size n) {
     memset(p->buckets, -1, sizeof p->buckets);
-    p->text = text;
+    p->text = text, p->last_name = -1;
     p->out_of_memory = !append(&p->offsets, &p->used, sizeof(i32));
     for (Size i = 0; i < n && !p->out_of_memory; i++) {
         p->at = text + starts[i], p->end = text + ends[i];

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterator
 from itertools import accumulate
-from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
@@ -44,7 +43,7 @@ class ReadDataset(Rereadable):
     def again(self) -> "ReadDataset":
         return ReadDataset(self.dataset, self.positions, False, self._on_read)
 
-    def expand(self, begin: beam.pvalue.PBegin | beam.PCollection) -> beam.PCollection:
+    def expand(self, begin: beam.PCollection) -> beam.PCollection:
         workers = begin.pipeline.options.view_as(DirectOptions).direct_num_workers or os.cpu_count() or 1
         pieces = self.dataset.pieces(1 if self.positions else workers)
         cues = begin if isinstance(begin, beam.PCollection) else begin | "Once" >> beam.Impulse()
@@ -74,7 +73,7 @@ def reader_of(tables: beam.PCollection) -> ReadDataset | None:
     return None
 
 
-def _each_piece(cue: Any, count: int) -> Iterator[_Start]:
+def _each_piece(cue: bytes | bool | tuple[str, ...], count: int) -> Iterator[_Start]:
     for number in range(count):
         yield number, 0, cue if isinstance(cue, tuple) else ()
 

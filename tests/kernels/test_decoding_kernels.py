@@ -16,9 +16,10 @@ from beam_sketches._kernels.json_tokens import Kind
 SCALARS = (
     *("0", "-0", "-0.00", "-0.01", "7", "-12", "1.50", "1e3", "2.5E-7", "1" * 18, "1" * 19, "-" + "9" * 30),
     *("NaN", "Infinity", "-Infinity", "true", "false", "null", '""', '"a,]}"', '"é\x7f😀"'),
+    *('"eight or more plain bytes"', r'"12345678\"and é after\\"'),
     r'"\"\\\/\b\f\n\r\t\u0000\u00e9\u20AC\ud83d\ude00"',
 )
-NAMES = ('"a"', '"b"', r'"\u0061"', '""', '"ü"', '"long name"', '"c"', '"d"')
+NAMES = ('"a"', '"b"', r'"\u0061"', '""', '"ü"', '"long name"', '"c"', '"d"', r'"a\""')
 
 
 def document(rng, depth=0):

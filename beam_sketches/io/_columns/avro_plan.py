@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,8 +9,8 @@ import pyarrow as pa
 from ..._kernels.avro import Step, avro_columns
 from .._options import MAX_NESTING, TOO_DEEP
 from . import avro_types
+from .avro_types import Declared, Schema
 
-Schema = dict[str, Any]  # parsed JSON
 _MOST_NODES = 1 << 17
 _FIXED_BYTES = {"null": 0, "boolean": 1, "float": 4, "double": 8}
 _STEPS = {"int": Step.LONG, "long": Step.LONG, "bytes": Step.BYTES, "string": Step.BYTES}
@@ -79,7 +78,7 @@ class AvroPlan:
             self._nodes += node.children
         self._plan = np.array([(node.step, node.size, node.kept) for node in self._nodes], np.int32)
 
-    def _node(self, schema: Schema | list[Schema] | str, space: str, within: tuple[str, ...]) -> _Node:
+    def _node(self, schema: Declared, space: str, within: tuple[str, ...]) -> _Node:
         self._count += 1
         if self._count > _MOST_NODES:
             raise RecursionError(f"its records branch into more than {_MOST_NODES:,} kinds of value")

@@ -1,7 +1,6 @@
 """Avro's single values, logical types included, as the Arrow types that hold them whole."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pyarrow as pa
@@ -21,13 +20,37 @@ _TIMES: dict[tuple[str, str | None], pa.DataType] = {
 _UUID = "^[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}$"
 
 
+class Field(TypedDict):
+    name: str
+    type: "Declared"
+
+
+class Schema(TypedDict, total=False):
+    """As a file's header has it. Which keys it has depends on its type."""
+
+    type: str
+    name: str
+    namespace: str
+    fields: list[Field]
+    items: "Declared"
+    values: "Declared"
+    symbols: list[str]
+    size: int
+    logicalType: str
+    precision: int
+    scale: int
+
+
+Declared = Schema | list["Declared"] | str  # a list is a union, and a string is a type's name
+
+
 def offsets_of(lengths: np.ndarray) -> np.ndarray:
     offsets = np.zeros(len(lengths) + 1, np.int32)
     np.cumsum(lengths, out=offsets[1:])
     return offsets
 
 
-def scalars(schema: Mapping[str, Any], length: int, numbers: np.ndarray, data: bytes) -> pa.Array:
+def scalars(schema: Schema, length: int, numbers: np.ndarray, data: bytes) -> pa.Array:
     """A logical type that is not known leaves the type beneath it, as Avro prescribes."""
     match schema["type"], schema.get("logicalType"):
         case "null", _:
@@ -61,10 +84,10 @@ def scalars(schema: Mapping[str, Any], length: int, numbers: np.ndarray, data: b
     return texts
 
 
-def stated_type(schema: Mapping[str, Any] | list[Any] | str, read_as: pa.DataType) -> pa.DataType:
+def stated_type(schema: Declared, read_as: pa.DataType) -> pa.DataType:
     """A UUID that is stored as a string is read as one, and yet is compared as a UUID."""
     branches = schema if isinstance(schema, list) else [schema]
-    is_uuid = any(isinstance(own, Mapping) and own.get("logicalType") == "uuid" for own in branches)
+    is_uuid = any(isinstance(own, dict) and own.get("logicalType") == "uuid" for own in branches)
     return pa.uuid() if is_uuid and hasattr(pa, "uuid") and read_as == pa.string() else read_as
 
 
@@ -72,7 +95,7 @@ def _as_uuids(cells: pa.Array) -> pa.Array:
     return pa.ExtensionArray.from_storage(pa.uuid(), cells) if hasattr(pa, "uuid") else cells
 
 
-def _decimals(schema: Mapping[str, Any], lengths: np.ndarray, data: bytes) -> pa.Array:
+def _decimals(schema: Schema, lengths: np.ndarray, data: bytes) -> pa.Array:
     """From big-endian integers of any length. BigQuery states 77 digits, one more than Arrow will."""
     precision, scale = min(schema["precision"], 76), schema.get("scale", 0)
     kind = pa.decimal128(precision, scale) if precision <= 38 else pa.decimal256(precision, scale)

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from ..._kernels.avro import read_long
 from .._cells import as_text, kinds
-from .._columns import AvroPlan, most_rows, small_tables, stated_type
+from .._columns import AvroPlan, Declared, most_rows, small_tables, stated_type
 from .._options import InputError, Options
 from .._storage import File, unpacked
 from .source import Batch, Piece, Source, Tally, ranges
@@ -23,6 +23,8 @@ from .source import Batch, Piece, Source, Tally, ranges
 _BATCH_BYTES = 2 << 20
 _SEARCH_BYTES = 1 << 16
 _MARKER_BYTES = 16
+# What a damaged schema or block leads to.
+_FAULTS = (ValueError, LookupError, TypeError, AttributeError, OverflowError, pa.ArrowException)
 
 
 def _snappy(block: bytes) -> bytes:
@@ -70,7 +72,7 @@ class AvroSource(Source):
                     self.types[name] = stated_type(plan.fields[name], cells.type)
 
     def _plan(self, names: list[str] | None = None) -> AvroPlan:
-        schema = json.loads(self._schema)
+        schema: Declared = json.loads(self._schema)
         if not isinstance(schema, dict) or schema["type"] != "record":
             raise InputError(f"{self.file.label}: the Avro file holds bare values, not records")
         return AvroPlan(schema, names)
@@ -82,14 +84,7 @@ class AvroSource(Source):
                 yield _Counting(stream)
             except InputError:
                 raise
-            except (
-                ValueError,
-                LookupError,
-                TypeError,
-                AttributeError,
-                OverflowError,
-                pa.ArrowException,
-            ) as error:
+            except _FAULTS as error:
                 raise InputError(f"{self.file.label}: truncated or damaged Avro file ({error})") from error
             except RecursionError as error:
                 raise InputError(f"{self.file.label}: {error}") from None

@@ -53,16 +53,21 @@ class IcebergSource(LakeSource):
         sizes = folders.walk(folder, enter=lambda _: False)
         versions: dict[int, list[str]] = {}
         for name in sizes:
-            if found := re.fullmatch(lakes.ICEBERG_METADATA, name):
-                versions.setdefault(int(found[1] or found[2]), []).append(name)
+            if found := re.fullmatch(rf"v?(\d+)(?=[-.]){lakes.ICEBERG_METADATA}", name):
+                versions.setdefault(int(found[1]), []).append(name)
+        if not versions:
+            raise self._in_doubt("its metadata files have no numbers")
         for rivals in (versions[max(versions)], versions[min(versions)]):
             if len(rivals) > 1:  # a commit that lost a race, or a table that was made anew in the same folder
-                raise InputError(
-                    f"{self.file.label}: which version of this Iceberg table is current cannot be told, as "
-                    f"{min(rivals)} and {max(rivals)} have one number; name the metadata file that its catalogue does"
-                )
+                raise self._in_doubt(f"{min(rivals)} and {max(rivals)} have one number")
         (name,) = versions[max(versions)]
         return file_at(f"{folder}/{name}", sizes[name])
+
+    def _in_doubt(self, cause: str) -> InputError:
+        return InputError(
+            f"{self.file.label}: which version of this Iceberg table is current cannot be told, as {cause}; "
+            "name the metadata file that its catalogue does"
+        )
 
     def batches(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[pa.RecordBatch]:
         with self.refusing_faults():

@@ -4,7 +4,7 @@ import datetime
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import cache, partial
 from itertools import islice
 from typing import TYPE_CHECKING
@@ -28,6 +28,7 @@ _SAMPLE_ROWS = 200
 _BATCH_BYTES = 4 << 20
 _Value = str | float | datetime.date | datetime.time | datetime.timedelta | None
 _Row = list[_Value]  # without the empty cells at its end
+_Cells = tuple["ReadOnlyCell", ...]
 
 
 class XlsxSource(Source):
@@ -38,9 +39,7 @@ class XlsxSource(Source):
         super().__init__(file, options)
         with self._open(Tally()) as book:
             self._choose_sheet(book)
-            cells = list(islice(self._cells(book), (options.skip_lines or 0) + _SAMPLE_ROWS))
-            rows = list(map(_values, cells))
-        self._require_results(cells)
+            rows = list(islice(self._saved_values(book), (options.skip_lines or 0) + _SAMPLE_ROWS))
         self._first = options.skip_lines or 0  # the index of the first row of data
         self._read_header(rows)
         for index, name in enumerate(self.names, self._margin):
@@ -51,9 +50,8 @@ class XlsxSource(Source):
     @contextmanager
     def _open(self, tally: Tally, formulas: bool = False) -> Iterator["Workbook"]:
         library = from_extra("openpyxl", "xlsx", "reading an Excel workbook")
-        warnings.filterwarnings(
-            "ignore", module="openpyxl"
-        )  # of styles and the like, which it would not save
+        # It warns of styles and the like, which it would not save.
+        warnings.filterwarnings("ignore", module="openpyxl")
         with self.file.open_seekable(tally.on_read) as stream:
             try:
                 with closing(library.load_workbook(stream, read_only=True, data_only=not formulas)) as book:
@@ -81,22 +79,30 @@ class XlsxSource(Source):
                 f"{self.file.label}: read the sheet {self.sheet!r}, not {others}; --sheet chooses"
             )
 
-    def _cells(self, book: "Workbook", title: str | None = None) -> Iterator[tuple["ReadOnlyCell", ...]]:
+    def _cells(self, book: "Workbook", title: str | None = None) -> Iterator[_Cells]:
         sheet = book[title or self.sheet]
         sheet.reset_dimensions()  # some programs state too few rows, and the rest would be lost
         return iter(sheet.iter_rows())
 
-    def _require_results(self, rows: list[tuple["ReadOnlyCell", ...]]) -> None:
+    def _saved_values(self, book: "Workbook") -> Iterator[_Row]:
         """Programs that write a formula do not work it out, and it would pass for an empty cell."""
-        empty = [cell for row in rows for cell in row if cell.value is None and cell.data_type == "n"]
-        if places := {cell.coordinate for cell in empty if hasattr(cell, "coordinate")}:
-            with self._open(Tally(), formulas=True) as book:
-                for cell in (cell for row in islice(self._cells(book), len(rows)) for cell in row):
-                    if cell.data_type == "f" and cell.coordinate in places:
-                        raise InputError(
-                            f"{self.file.label}, cell {cell.coordinate}: a formula with no saved result; "
-                            "open the workbook in a spreadsheet program and save it"
-                        )
+        with ExitStack() as stack:
+            formulas = None  # a second reading of the sheet, begun only once a cell is in doubt
+            for index, cells in enumerate(self._cells(book)):
+                if any(map(_is_written_empty, cells)) and index >= (self.options.skip_lines or 0):
+                    formulas = formulas or enumerate(
+                        self._cells(stack.enter_context(self._open(Tally(), formulas=True)))
+                    )
+                    self._require_results(cells, next(row for number, row in formulas if number == index))
+                yield _values(cells)
+
+    def _require_results(self, results: _Cells, formulas: _Cells) -> None:
+        for result, formula in zip(results, formulas, strict=True):
+            if formula.data_type == "f" and _is_written_empty(result):
+                raise InputError(
+                    f"{self.file.label}, cell {result.coordinate}: a formula with no saved result; "
+                    "open the workbook in a spreadsheet program and save it"
+                )
 
     def _read_header(self, rows: list[_Row]) -> None:
         texts = [["" if value is None else str(value).strip() for value in row] for row in rows]
@@ -137,7 +143,7 @@ class XlsxSource(Source):
     def _rows(self, tally: Tally) -> Iterator[tuple[int, _Row]]:
         expected, last = self._first, []
         with self._open(tally) as book:
-            for index, row in islice(enumerate(map(_values, self._cells(book))), self._first, None):
+            for index, row in islice(enumerate(self._saved_values(book)), self._first, None):
                 if not row:
                     continue
                 tally.counts[BLANK_ROWS] += index - expected
@@ -159,7 +165,11 @@ class XlsxSource(Source):
         return Batch(columns, lambda row: self.numbered_row(0, indexes[row]))
 
 
-def _values(cells: tuple["ReadOnlyCell", ...]) -> _Row:
+def _is_written_empty(cell: "ReadOnlyCell") -> bool:
+    return cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
+
+
+def _values(cells: _Cells) -> _Row:
     row = [_value(cell) for cell in cells]
     while row and row[-1] is None:
         row.pop()

@@ -9,7 +9,7 @@ from .._options import InputError
 from . import folders
 
 DELTA, ICEBERG, HUDI = "Delta", "Iceberg", "Hudi"
-ICEBERG_METADATA = r"(?:v(\d+)|(\d+)-[-0-9a-f]{36})(?:\.gz)?\.metadata\.json(?:\.gz)?"  # with its number
+ICEBERG_METADATA = r"[^/]*\.metadata\.json(?:\.gz)?"
 # What lies in a table's own folder: a folder's name, and a pattern for the paths that start with it.
 _MARKS = {
     DELTA: ("_delta_log", r"_delta_log(?:/|$)"),

@@ -199,6 +199,7 @@ def test_a_copy_of_an_iceberg_table_is_read_from_where_it_is(iceberg, tmp_path):
     [
         ("_delta_log/00000000000000000000.json", "a Delta table needs the package deltalake"),
         ("metadata/v1.metadata.json", "an Iceberg table needs the package pyiceberg"),
+        ("metadata/00003-x.gz.metadata.json", "an Iceberg table needs the package pyiceberg"),
         (".hoodie/hoodie.properties", "Hudi tables are not read"),
     ],
 )

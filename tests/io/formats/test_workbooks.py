@@ -69,6 +69,7 @@ def test_rows_beyond_the_stated_size_are_read(workbook, tmp_path):
 
 def test_refusals(workbook, monkeypatch):
     assert "cell B2: a formula with no saved result" in refusal(workbook(only=[["a", "b"], [1, "=A2+1"]]))
+    assert "cell A302: a formula" in refusal(workbook(only=[["n"], *[[1]] * 300, ["=SUM(A2:A301)"]]))
     path = workbook(only=[["n"], *[[1]] * 300, [1, "stray"]])
     assert "row 302: a value in a column" in refusal(path)
     monkeypatch.setitem(sys.modules, "openpyxl", None)
