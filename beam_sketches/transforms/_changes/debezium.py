@@ -73,7 +73,7 @@ def _row(values: Fields, fields: Fields, placeholder: str) -> Fields:
 
 
 @lru_cache(maxsize=16)
-def _spellings(text: str) -> list[str | bytes | list[str] | list[int] | dict[str, str]]:
+def _spellings(text: str) -> list[Record]:
     """The placeholder in a column of text, of bytes, of an array, and of an hstore."""
     data = text.encode()
     binary = [data, data.hex(), base64.b64encode(data).decode()]

@@ -7,7 +7,7 @@ it is forgotten after a time. A change from before the last one forgotten is the
 import hashlib
 from collections.abc import Iterator
 from operator import itemgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import apache_beam as beam
 from apache_beam.transforms import userstate
@@ -27,7 +27,7 @@ _POSITION = beam.DoFn.StateParam(
 )
 # A timer in processing time would hold back the watermark, and so every window after this step.
 _EXPIRY = beam.DoFn.TimerParam(userstate.TimerSpec("expiry", TimeDomain.WATERMARK))
-_State = userstate.ReadModifyWriteRuntimeState
+_State: TypeAlias = userstate.ReadModifyWriteRuntimeState
 
 
 class Delivery(NamedTuple):
@@ -58,7 +58,7 @@ class Deliveries(beam.DoFn):
         if absent := [name for name in self._table.id if row.get(name) in (None, UNAVAILABLE)]:
             raise ValueError(f"a row of {change.table} has no value of {absent[0]!r}, which id= names")
         # The rows of a snapshot or of a COPY share a position, and so do the two halves of a change of key.
-        identity = (
+        identity: Record = (
             change.table,
             change.position,
             change.number,
