@@ -1,24 +1,25 @@
 """Files as one sequence, of rows, lines or bytes."""
 
 import argparse
-import re
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypedDict
 
 from ._arguments import flags
 from ._terminal import layout
 
 if TYPE_CHECKING:
-    from ._running import Job
+    import apache_beam as beam
+
+    from ._running import Collected, Job
 
 _ROW_FLAGS = (
     *("columns", "delimiter", "no_header", "skip_lines", "no_quotes", "null_value", "trim"),
-    *("decimal", "skip_bad_rows"),
+    *("decimal", "skip_bad_rows", "sheet", "fold_text"),
 )
 _HEAD_BYTES = 1 << 20
 
 
 def add_arguments(parser: argparse.ArgumentParser, column_help: str) -> None:
-    flags.add_files(parser)
     flags.add_columns(parser, column_help)
     add = parser.add_mutually_exclusive_group().add_argument
     add("--lines", action="store_true", help="the symbols are the lines that are not blank")
@@ -37,26 +38,26 @@ def wants_rows(args: argparse.Namespace) -> bool:
 
 
 def _row_flag(args: argparse.Namespace) -> str | None:
-    given = (name for name in ("format", *_ROW_FLAGS) if getattr(args, name))
+    given = (name for name in ("format", *_ROW_FLAGS) if getattr(args, name, None))
     return next(("--column" if name == "columns" else f"--{name.replace('_', '-')}" for name in given), None)
 
 
+class _Options(TypedDict):
+    key: str | list[str]
+    input_batched: bool
+
+
 class Symbols:
-    """The files of a command. Call `open` once it is decided whether the symbols are bytes."""
+    """The files of one sequence. Call `open` once it is decided whether the symbols are bytes."""
 
-    def __init__(self, args: argparse.Namespace, job: "Job") -> None:
-        from ..io._storage import files
+    def __init__(self, args: argparse.Namespace, job: "Job", paths: Sequence[str]) -> None:
+        from ..io import is_packed_table, unpack
 
-        self._args, self._job, self._files = args, job, job.find(args.files)
-        members = files.unpack(self._files[0])
-        self.head, self.label = members[0].head(_HEAD_BYTES), members[0].label
+        self._args, self._job, self._files = args, job, job.find(paths)
+        members = unpack(self._files[0])
+        self.label, self.is_packed_table = members[0].label, is_packed_table(members[0])
+        self.head = b"" if self.is_packed_table else members[0].head(_HEAD_BYTES)
         self._alone = len(self._files) == len(members) == 1
-
-    @property
-    def is_packed_table(self) -> bool:
-        from ..io._formats import BY_MAGIC
-
-        return any(re.match(magic, self.head) for magic in BY_MAGIC.values())
 
     @property
     def is_one_line(self) -> bool:
@@ -64,7 +65,7 @@ class Symbols:
         return self._alone and not (b"\n" in text or b"\r" in text or self.is_packed_table)
 
     def open(self, as_bytes: bool) -> None:
-        from ..io._formats import LinesSource
+        from ..io import LinesSource
 
         args = self._args
         if as_bytes or args.lines:
@@ -77,12 +78,19 @@ class Symbols:
     def counted(self, number: int) -> str:
         return layout.counted(number, self.unit)
 
-    def read(self) -> Any:
+    def read(self) -> "beam.PCollection":
         """`(start, table)` pairs."""
         return self._job.read(self._data, positions=True)
 
-    def transform(self, kind: Any, *arguments: Any, **options: Any) -> Any:
-        """A sequence transform for what `read` gives."""
-        key = self.columns[0] if len(self.columns) == 1 else self.columns
-        transform = kind(*arguments, key=key, input_batched=True, seed=self._args.seed, **options)
-        return transform._rereading(self.read)
+    def length(self, tables: "beam.PCollection", label: str = "Length") -> "Collected":
+        """The number of symbols in what `read` gave, once the job has run."""
+        import apache_beam as beam
+
+        return self._job.collect(
+            tables | label >> (beam.Values() | beam.Map(len) | beam.CombineGlobally(sum))
+        )
+
+    @property
+    def options(self) -> _Options:
+        """How a sequence transform takes what `read` gives."""
+        return {"key": self.columns[0] if len(self.columns) == 1 else self.columns, "input_batched": True}

@@ -1,11 +1,12 @@
 """The Rabin-Karp fingerprint."""
 
-from typing import Any
+from typing import Self
 
 from .. import _checks
 from .._kernels.fingerprints import MODULUS
+from .._keys import Key
 from ..errors import IncompatibleSketchError
-from ._polynomials import code_of, codes_of, point_for
+from ._polynomials import Symbols, code_of, codes_of, point_for
 
 
 class Fingerprint:
@@ -27,12 +28,12 @@ class Fingerprint:
         """The number of symbols added, less those subtracted."""
         return self._length
 
-    def add(self, symbol: Any, position: int | None = None) -> None:
+    def add(self, symbol: Key, position: int | None = None) -> None:
         """Puts a symbol at `position`, by default after the furthest one so far."""
         at = self._end if position is None else _checks.integer("position", position)
         self._include((code_of(symbol, self._point.seed) + 1) * self._point.power(at), at, 1)
 
-    def update(self, chunk: Any, start: int | None = None) -> None:
+    def update(self, chunk: Symbols, start: int | None = None) -> None:
         """Puts a chunk's symbols at `start` onwards, by default after the furthest one so far."""
         at = self._end if start is None else _checks.integer("start", start)
         point = self._point
@@ -42,10 +43,10 @@ class Fingerprint:
                 (point.value(codes) + point.series(1, len(codes))) * point.power(at), at, len(codes)
             )
 
-    def __add__(self, other: "Fingerprint") -> "Fingerprint":
+    def __add__(self, other: Self) -> "Fingerprint":
         return self._combined(other, 1) if isinstance(other, Fingerprint) else NotImplemented
 
-    def __sub__(self, other: "Fingerprint") -> "Fingerprint":
+    def __sub__(self, other: Self) -> "Fingerprint":
         return self._combined(other, -1) if isinstance(other, Fingerprint) else NotImplemented
 
     def __eq__(self, other: object) -> bool:
@@ -65,7 +66,7 @@ class Fingerprint:
         self._length += length
         self._end = max(self._end, start + length)
 
-    def _combined(self, other: "Fingerprint", sign: int) -> "Fingerprint":
+    def _combined(self, other: Self, sign: int) -> "Fingerprint":
         if self._point.seed != other._point.seed:
             raise IncompatibleSketchError(f"seed differs: {self._point.seed} and {other._point.seed}")
         result = Fingerprint(seed=self._point.seed)

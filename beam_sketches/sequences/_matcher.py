@@ -1,12 +1,12 @@
 """Streaming pattern matching."""
 
-from typing import Any
-
 from .. import _checks
 from .._kernels.fingerprints import Codes
+from .._keys import Key
 from ._polynomials import (
     Cascade,
     Stage,
+    Symbols,
     code_of,
     codes_of,
     foreign_type,
@@ -22,7 +22,7 @@ _SHORT = 24
 class PatternMatcher:
     """Finds every occurrence of a pattern in a stream, holding O(log m) fingerprints and not the pattern."""
 
-    def __init__(self, pattern: Any, *, seed: int = _checks.DEFAULT_SEED) -> None:
+    def __init__(self, pattern: Symbols, *, seed: int = _checks.DEFAULT_SEED) -> None:
         point = point_for(_checks.seed(seed))
         codes = pattern_codes(pattern, point.seed)
         self._length, self._foreign = len(codes), foreign_type(pattern)
@@ -35,12 +35,12 @@ class PatternMatcher:
         """The number of symbols read."""
         return self._cascade.position
 
-    def add(self, symbol: Any) -> list[int]:
+    def add(self, symbol: Key) -> list[int]:
         """Reads one symbol. Returns the start of the occurrence that it completes, or an empty list."""
         ended = self._cascade.step(code_of(symbol, self._cascade.point.seed))
         return [self.position - self._length] if ended else []
 
-    def update(self, chunk: Any) -> list[int]:
+    def update(self, chunk: Symbols) -> list[int]:
         """Reads a chunk. Returns the starts of the occurrences that end in it, in order."""
         refuse_foreign(chunk, self._foreign)
         return self._read(codes_of(chunk, self._cascade.point.seed))

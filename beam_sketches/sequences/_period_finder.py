@@ -4,13 +4,12 @@ p is a period when the stream from p on equals its first n - p symbols. The test
 n - p, so p must be singled out before then: by the prefix of length 2^k <= n - 2p < 2^(k+1) occurring at p.
 """
 
-from typing import Any
-
 import numpy as np
 
 from .. import _checks
 from .._kernels.fingerprints import MODULUS, Codes
-from ._polynomials import Cascade, Point, Run, Stage, Stretch, code_of, codes_of, point_for
+from .._keys import Key
+from ._polynomials import Cascade, Point, Run, Stage, Stretch, Symbols, code_of, codes_of, point_for
 
 # Short inputs wait until there are this many symbols, to share the cost of going through every level.
 _BUFFER = 128
@@ -32,13 +31,13 @@ class PeriodFinder:
         """The number of symbols read."""
         return self._cascade.position + len(self._buffer)
 
-    def add(self, symbol: Any) -> None:
+    def add(self, symbol: Key) -> None:
         self._require_room(1)
         self._buffer.append(code_of(symbol, self._cascade.point.seed))
         if len(self._buffer) >= _BUFFER:
             self._flush()
 
-    def update(self, chunk: Any) -> None:
+    def update(self, chunk: Symbols) -> None:
         codes = codes_of(chunk, self._cascade.point.seed)
         self._require_room(len(codes))
         if len(self._buffer) + len(codes) < _BUFFER:

@@ -1,32 +1,42 @@
-"""Duplicates and gaps among ids from a known range."""
+"""What comes more than once: among the ids of a known range, or among keys of any kind."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any, Unpack
 
 import apache_beam as beam
 import numpy as np
-from apache_beam.utils.shared import Shared
 
 from .. import _checks
+from .._keys import Key
 from ..results import Duplicates
-from ..sketches._audit import IdRange, Narrowing, RangeSketch, duplicates_of, uneven_blocks
+from ..sketches._audit import IdRange, Narrowing, RangeCheck, RangeSketch, duplicates_of, uneven_blocks
 from ..sketches._recovery import checked_capacity
-from ._engine import InputOptions, MergeFn, group_of, keyed, sketch_groups
+from ._engine import ELEMENTS, Group, InputOptions, combine_keys, group_id, group_of, keyed, sketch_groups
 from ._passes import (
     Chunk,
     ChunkedAggregation,
+    WholeRange,
+    add_offsets,
+    against_range,
+    can_read_again,
+    check_unused_seed,
+    chunked,
+    each_pair,
+    hashed,
+    hashed_on_demand,
+    ids_in_group,
     is_streaming,
+    likely_repeats,
     offsets_in,
     require_second_look,
     search,
-    side_inputs,
 )
 
-# A batch job builds the sketch of the whole range in parts of this many ids. A single part is left to the worker
-# that needs it, and so is any range in a stream, where Flink cannot checkpoint a side input.
-_PART = 2**22
-_MAX_IDS = 2**40
+# `((group, key), count)`
+_Entry = tuple[tuple[Group, Key], int]
 
 
 class FindDuplicates(ChunkedAggregation):
@@ -46,82 +56,144 @@ class FindDuplicates(ChunkedAggregation):
         seed: int = _checks.DEFAULT_SEED,
         **options: Unpack[InputOptions],
     ) -> None:
-        ids = IdRange.checked(id_range)
+        self._ids = ids = IdRange.checked(id_range)
         max_missing = _checks.integer("max_missing", max_missing, 0, ids.size)
         # Beyond 5 x max_missing, duplicates are at least 2/5 of the L_1 mass, so the sampler finds one.
-        capacity = max(checked_capacity(capacity), min(5 * max_missing, ids.size))
-        question: dict[str, Any] = {"id_range": tuple(ids)}
-        if passes is not None:
-            if max_missing:
-                raise ValueError("passes= needs more items than ids, so it cannot go with max_missing=")
-            _checks.seed(seed)
-            question["passes"] = passes
-        elif ids.size > _MAX_IDS:
-            raise ValueError(
-                f"id_range holds {ids.size:,} ids, and each costs as much as an item; the limit is 2^40. "
-                "ListDuplicates needs no range"
-            )
-        plan = None if passes is None else Narrowing(ids.size, passes)
-        super().__init__(None if plan else RangeSketch(capacity, seed=seed), question, **options)
-        self._ids, self._capacity, self._plan = ids, capacity, plan
-        self._make, self._feed = partial(offsets_in, ids), None if plan else _feed
+        self._capacity = max(checked_capacity(capacity), min(5 * max_missing, ids.size))
+        self._make, self._plan = partial(offsets_in, ids), None
+        if passes is None:
+            ids.to_subtract()
+            self._feed = add_offsets
+            super().__init__(self._blank_sketch(seed), {"id_range": tuple(ids)}, **options)
+            return
+        if max_missing:
+            raise ValueError("passes= needs more items than ids, so it cannot go with max_missing=")
+        check_unused_seed(seed)
+        self._plan = Narrowing(ids.size, passes)
+        super().__init__(None, {"id_range": tuple(ids), "passes": passes}, **options)
 
-    def _aggregate(self, pcoll: Any) -> Any:
-        plan = self._plan
-        if plan and plan.passes > 1:
+    def _blank_sketch(self, seed: int) -> RangeSketch:
+        return RangeSketch(self._capacity, seed=seed)
+
+    def _aggregate(self, pcoll: beam.PCollection) -> beam.PCollection:
+        if self._plan is None:
+            sketches = sketch_groups(self._chunks(pcoll), self._chunk_inputs(), self._prototype)
+            return self._ungroup(self._compared(sketches))
+        if self._plan.passes > 1:
             require_second_look(pcoll.windowing, "FindDuplicates(passes=)", "Leave out passes=")
-        chunks = self._chunks(pcoll)
-        if plan:
-            conclude = partial(_conclude, self._ids, self._capacity)
-            return self._ungroup(search(chunks, self._per_key, plan, uneven_blocks, conclude, Duplicates))
-        sketches = sketch_groups(chunks, self._chunk_inputs(), self._prototype)
-        # The range is taken out of the merged sketch, so once for each answer however the input was sharded.
-        compare = beam.ParDo(_Compare(self._prototype, self._ids), *self._whole_range(sketches))
-        element_type = keyed(group_of(sketches), Duplicates)
-        return self._ungroup(sketches | "Compare" >> compare.with_output_types(element_type))
-
-    def _whole_range(self, sketches: Any) -> list[Any]:
-        size, prototype = self._ids.size, self._prototype
-        if size <= _PART or is_streaming(sketches):
-            return []
-        whole = (
-            sketches.pipeline
-            | "Range.Once" >> beam.Impulse()
-            | "Range.Parts" >> beam.FlatMap(_starts, size, _PART)
-            | "Range.Spread" >> beam.Reshuffle()
-            | "Range.Sketch" >> beam.Map(_part, prototype, size, _PART).with_output_types(RangeSketch)
-            | "Range.Merge" >> beam.CombineGlobally(MergeFn(prototype)).without_defaults()
+        conclude = partial(_conclude, self._ids, self._capacity)
+        return self._ungroup(
+            search(self._chunks(pcoll), self._per_key, self._plan, uneven_blocks, conclude, Duplicates)
         )
-        return side_inputs("Compare", sketches, (beam.pvalue.AsSingleton, whole))
+
+    def _compared(self, sketches: beam.PCollection) -> beam.PCollection:
+        """The range is taken out of the merged sketch, so once for each answer however the input was sharded."""
+        return against_range(
+            sketches, self._prototype, self._ids.size, partial(_answer, self._ids), Duplicates
+        )
 
 
-def _feed(sketch: RangeSketch, chunk: Chunk) -> None:
-    sketch.update(chunk.ids.view(np.int64), chunk.weights)
+class FindDuplicatesKeepingSketch(FindDuplicates):
+    """Gives `(answer, stored sketch)`. The sketches of a load's parts add up, and their sum answers for it all."""
+
+    def _blank_sketch(self, seed: int) -> RangeSketch:
+        return RangeCheck(*self._ids, self._capacity, seed=seed)
+
+    def _compared(self, sketches: beam.PCollection) -> beam.PCollection:
+        answer = partial(_answer_and_sketch, self._ids)
+        return against_range(sketches, self._prototype, self._ids.size, answer, tuple[Duplicates, bytes])
 
 
-def _starts(_: Any, size: int, step: int) -> Iterable[int]:
-    return range(0, size, step)
+class ListDuplicates(ChunkedAggregation):
+    """`(key, count)` for every key that occurs more than once. Exact, whatever the seed."""
+
+    def __init__(self, *, seed: int = _checks.DEFAULT_SEED, **options: Unpack[InputOptions]) -> None:
+        super().__init__(None, {}, **options)
+        self._seed = _checks.seed(seed)
+        self._make = partial(hashed, self._seed)
+
+    def _aggregate(self, pcoll: beam.PCollection) -> beam.PCollection:
+        remedy = "Use Count.PerElement and a filter there, or FindDuplicates for ids from a range"
+        require_second_look(pcoll.windowing, "ListDuplicates", remedy)
+        # Chunks that a runner keeps are hashed once. Those that are read afresh may never need it.
+        make = partial(hashed_on_demand, self._seed) if can_read_again(pcoll) else self._make
+        chunks, streaming = chunked(pcoll, self._inputs, make), is_streaming(pcoll)
+        # A stream would have to wait for the filter in a shuffle, so it may as well be counted there.
+        candidates = chunks if streaming else likely_repeats(chunks, self._seed)
+        entries = each_pair(candidates, "Entries", partial(_entries, self._seed, streaming), tuple[int, Any])
+        counted = combine_keys(entries, _CountFn(), Any, "Count")
+        output_type = keyed(group_of(chunks), tuple[Any, int]) if self._per_key else tuple[Any, int]
+        return each_pair(counted, "Repeated", partial(_repeated, self._per_key), output_type)
 
 
-def _part(start: int, prototype: RangeSketch, size: int, step: int) -> RangeSketch:
-    return prototype.once_each(start, min(start + step, size))
+def _answer(ids: IdRange, sketch: RangeSketch, whole_range: WholeRange) -> Duplicates:
+    return sketch.duplicates(whole_range(), ids)
 
 
-class _Compare(beam.DoFn):
-    def __init__(self, prototype: RangeSketch, ids: IdRange) -> None:
-        self._prototype, self._ids = prototype, ids
-        self._in_this_process = Shared()
-        self._own_range: RangeSketch | None = None
-
-    def process(self, element: Any, whole_range: Any = None, _gate: Any = None) -> list[Any]:
-        group, sketch = element
-        if whole_range is None:
-            build = partial(self._prototype.once_each, 0, self._ids.size)
-            whole_range = self._own_range = self._own_range or self._in_this_process.acquire(build)
-        return [(group, sketch.duplicates(whole_range, self._ids))]
+def _answer_and_sketch(
+    ids: IdRange, sketch: RangeSketch, whole_range: WholeRange
+) -> tuple[Duplicates, bytes]:
+    return _answer(ids, sketch, whole_range), sketch.to_bytes()
 
 
 def _conclude(ids: IdRange, capacity: int, start: int, counts: np.ndarray) -> Duplicates:
     return duplicates_of(
         np.arange(len(counts)) + (ids.low + start), counts, capacity, len(counts) == ids.size
     )
+
+
+def _entries(seed: int, first_pass: bool, group: Group, chunk: Chunk) -> Iterator[tuple[int, list[_Entry]]]:
+    """Summed here first, so that a key which fills the chunk is one element."""
+    if first_pass:
+        ELEMENTS.inc(len(chunk))
+    by_id: dict[int, list[_Entry]] = defaultdict(list)
+    ids = ids_in_group(group, chunk.ids, seed).view(np.int64)
+    # A dictionary's rows may be far wider than they are stored, so few are spelt out at a time.
+    for rows in np.array_split(np.arange(len(chunk)), 1 + len(chunk) // 4096):
+        for key_id, key, count in zip(
+            ids[rows].tolist(), chunk.take(rows), chunk.counts(rows).tolist(), strict=True
+        ):
+            _add(by_id[key_id], (group, key), count)
+    yield from by_id.items()
+
+
+class _CountFn(beam.CombineFn):
+    """Sums the entries of one id."""
+
+    def create_accumulator(self) -> list[_Entry]:
+        return []
+
+    def add_input(self, entries: list[_Entry], more: list[_Entry]) -> list[_Entry]:
+        for entry in more:
+            _add(entries, *entry)
+        return entries
+
+    def merge_accumulators(self, accumulators: Iterable[list[_Entry]]) -> list[_Entry]:
+        entries: list[_Entry] = []
+        for other in accumulators:
+            self.add_input(entries, other)
+        return entries
+
+    def extract_output(self, entries: list[_Entry]) -> list[_Entry]:
+        return [entry for entry in entries if entry[1] > 1]
+
+
+def _add(entries: list[_Entry], key: tuple[Group, Key], count: int) -> None:
+    """Keys that merely share a hash are kept apart."""
+    for at, (other, before) in enumerate(entries):
+        if _same(other, key):
+            entries[at] = other, before + count
+            return
+    entries.append((key, count))
+
+
+def _same(a: Key, b: Key) -> bool:
+    # Python calls some pairs unequal that are one key: NaNs, or a list and a tuple.
+    with suppress(TypeError, ValueError, ArithmeticError):
+        if a == b:
+            return True
+    return group_id(a) == group_id(b)
+
+
+def _repeated(per_key: bool, _: int, entries: list[_Entry]) -> list[tuple[Group, int | tuple[Group, int]]]:
+    return [(group, (key, count)) if per_key else (key, count) for (group, key), count in entries]

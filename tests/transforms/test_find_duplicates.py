@@ -7,16 +7,17 @@ import pytest
 
 import beam_sketches as bs
 from beam_sketches import Duplicates
-from beam_sketches.sketches._audit.id_range import IdRange, RangeSketch
+from beam_sketches.sketches._audit import IdRange, RangeSketch
 from beam_sketches.sketches._audit.narrowing import Narrowing, merged_tallies, odd_blocks, uneven_blocks
-from beam_sketches.transforms import _find_duplicates
+from beam_sketches.sketches._core import access
+from beam_sketches.transforms._passes import whole_range
 from benchmarks.accuracy.audit import ONE_TOO_MANY
 from tests.support.pipelines import apply, run, source
 from tests.support.statistics import assert_rare
 
 
 def answer_for(counts, seed, capacity=10):
-    sketch = RangeSketch(capacity, seed=seed)
+    sketch = access.as_counters(RangeSketch(capacity, seed=seed))
     sketch.update(np.arange(len(counts)), counts)
     return sketch.duplicates(sketch.once_each(0, len(counts)), IdRange(0, len(counts) - 1))
 
@@ -103,7 +104,7 @@ def test_more_items_take_no_more_state():
 
 @pytest.mark.parametrize("flags", [[], ["--direct_num_workers=3", "--direct_running_mode=multi_threading"]])
 def test_the_range_is_taken_out_once_in_parts_whatever_the_sharding(monkeypatch, flags):
-    monkeypatch.setattr(_find_duplicates, "_PART", 7000)
+    monkeypatch.setattr(whole_range, "_PART", 7000)
     batches = [*np.array_split(np.arange(2, 50_001), 9), [50_000]]
 
     def build(pipeline):
@@ -115,7 +116,7 @@ def test_the_range_is_taken_out_once_in_parts_whatever_the_sharding(monkeypatch,
 
 
 def test_the_range_is_left_to_the_workers(monkeypatch):
-    monkeypatch.setattr(RangeSketch, "_once_each", lambda *_: pytest.fail("sketched while building"))
+    monkeypatch.setattr(RangeSketch, "once_each", lambda *_: pytest.fail("sketched while building"))
     answers = source(beam.Pipeline("FnApiRunner"), []) | bs.FindDuplicates((1, 10**9))
     assert answers.element_type is Duplicates
 
@@ -131,7 +132,7 @@ def test_a_hundred_million_ids():
 
 
 def test_each_key_has_the_range_to_itself(monkeypatch):
-    monkeypatch.setattr(_find_duplicates, "_PART", 2)
+    monkeypatch.setattr(whole_range, "_PART", 2)
     table = pa.table({"shop": list("aaabbb"), "id": pa.array([1, 2, 3, 1, 1, 3], pa.uint8())})
     answers = apply(bs.FindDuplicates.PerKey((1, 3), group_by="shop", key="id", input_batched=True), [table])
     assert dict(answers) == {"a": ([], [], True), "b": ([(1, 2)], [2], True)}
@@ -211,10 +212,11 @@ def test_passes_over_every_64_bit_word(passes):
     assert narrowed(offsets, 2**64, passes, odd_blocks)[2**64 - 1] == 1
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_passes_need_no_luck(seed):
-    ids = [*range(1, 10_001), 7777]
-    assert apply(bs.FindDuplicates((1, 10_000), passes=3, seed=seed), ids) == [([(7777, 2)], [], False)]
+def test_passes_narrow_down_to_one_id_and_answer_an_empty_input():
+    search = bs.FindDuplicates((1, 10_000), passes=3)
+    assert apply(search, [*range(1, 10_001), 7777]) == [([(7777, 2)], [], False)]
+    [(found, missing, complete)] = apply(search, [])
+    assert (found, missing[:2], complete) == ([], [1, 2], False)
 
 
 def test_passes_never_call_a_load_clean_unless_they_saw_every_id():

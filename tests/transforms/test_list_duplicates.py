@@ -11,8 +11,7 @@ import pytest
 import beam_sketches as bs
 from beam_sketches.sketches._audit import seen_twice
 from beam_sketches.sketches._audit.seen_twice import Candidates, SeenTwice, merged_runs
-from beam_sketches.transforms import _list_duplicates
-from beam_sketches.transforms._passes import hash_once
+from beam_sketches.transforms._passes import repeat_filter, stored_chunk
 from tests.support.pipelines import apply, run, source
 from tests.support.shuffles import shuffled_bytes
 
@@ -54,7 +53,7 @@ def test_equal_keys_in_other_forms_repeat():
 def test_most_rows_repeat_across_shards_and_partitions(monkeypatch):
     monkeypatch.setattr(seen_twice, "_PARTITION_BITS", 10)
     monkeypatch.setattr(seen_twice, "_CANDIDATE_BITS", 14)
-    monkeypatch.setattr(_list_duplicates, "_BUFFER_BYTES", 20_000)
+    monkeypatch.setattr(repeat_filter, "_BUFFER_BYTES", 20_000)
     numbers = np.random.default_rng(2).integers(0, 1000, 5000).clip(100)
     table = pa.table({"a": numbers % 70, "b": (numbers // 70).astype(str), "other": np.arange(5000)})
     lister = bs.ListDuplicates(key=["a", "b"], input_batched=True)
@@ -67,8 +66,8 @@ def test_most_rows_repeat_across_shards_and_partitions(monkeypatch):
 
 
 def test_it_is_exact_even_if_hashes_collide(monkeypatch):
-    identify = hash_once.identify
-    monkeypatch.setattr(hash_once, "identify", lambda keys, seed: identify(keys, seed) >> 60 << 60)
+    identify = stored_chunk.identify
+    monkeypatch.setattr(stored_chunk, "identify", lambda keys, seed: identify(keys, seed) >> 60 << 60)
     keys = [*map(str, range(300)), "7", "7", "250"]
     assert sorted(apply(bs.ListDuplicates(), keys)) == [("250", 2), ("7", 3)]
 

@@ -9,7 +9,7 @@ and blank lines. Several files are one sequence, in the order given.
 import argparse
 import os
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .. import _symbols
 from .._arguments import flags
@@ -17,6 +17,8 @@ from .._symbols import Symbols
 from .._terminal import Report, layout
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
     from .._running import Job
 
 EXAMPLES = """
@@ -32,6 +34,7 @@ _BYTE_ORDERS = {"utf-16": b"\xfe\xff", "utf-32": b"\0\0\xfe\xff"}
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("pattern", metavar="PATTERN", help="put -- before one that starts with a dash")
+    flags.add_files(parser)
     _symbols.add_arguments(parser, "the symbols are this column's cells")
     add("--hex", action="store_true", help="PATTERN is bytes in hexadecimal")
     add("--separator", metavar="TEXT", help="what stands between the cells or lines of PATTERN")
@@ -49,11 +52,12 @@ def check(args: argparse.Namespace) -> None:
 
 
 def run(args: argparse.Namespace, job: "Job") -> Report:
+    import apache_beam as beam
     import numpy as np
 
-    from ...transforms._sequences.substrings import FindPatternInArrays
+    from ...transforms import FindPatternInArrays
 
-    symbols, as_bytes = Symbols(args, job), not _symbols.wants_rows(args)
+    symbols, as_bytes = Symbols(args, job, args.files), not _symbols.wants_rows(args)
     if as_bytes and not args.bytes and symbols.is_packed_table:
         raise ValueError(
             f"{symbols.label} is a packed table: name a --column, or search it as it is with --bytes"
@@ -62,20 +66,22 @@ def run(args: argparse.Namespace, job: "Job") -> Report:
     if len(symbols.columns) > 1:
         raise ValueError(f"name one --column among {', '.join(symbols.columns)}")
     pattern = _bytes(args, symbols) if as_bytes else _cells(args, symbols)
-    tables = symbols.read() if as_bytes else _missing_as_empty(symbols.read())
-    found = job.collect(tables | FindPatternInArrays(pattern, key=symbols.columns[0], input_batched=True))
+    tables = symbols.read() if as_bytes else symbols.read() | beam.MapTuple(_missing_as_empty)
+    found = job.collect(tables | FindPatternInArrays(pattern, **symbols.options))
     job.run()
     positions = np.sort(np.concatenate([np.empty(0, np.int64), *found]))
     count = len(positions)
     if as_bytes and not (count or args.hex or args.encoding or args.pattern.isascii()):
         job.notes.append("if the text is not UTF-8, name its --encoding")
+    if args.hex and args.encoding:
+        job.notes.append("--encoding has no effect with --hex")
     heading = f"{layout.counted(count, 'occurrence')} of the pattern of {symbols.counted(len(pattern))}"
     text = chain([f"{heading}, at {symbols.unit}:" if count else f"{heading}."], map(str, positions))
     return Report({"count": count, "positions": positions, "unit": symbols.unit}, text)
 
 
 def _bytes(args: argparse.Namespace, symbols: Symbols) -> bytes:
-    from ...io._text import declared
+    from ...io import declared
 
     if args.hex:
         try:
@@ -106,12 +112,6 @@ def _cells(args: argparse.Namespace, symbols: Symbols) -> list[str]:
     return ["" if cell in args.null_value else cell for cell in cells]
 
 
-def _missing_as_empty(tables: Any) -> Any:
+def _missing_as_empty(start: int, table: "pa.Table") -> "tuple[int, pa.Table]":
     """A pattern has one way to spell a missing cell."""
-    import apache_beam as beam
-
-    return tables | beam.MapTuple(_filled)
-
-
-def _filled(start: int, table: Any) -> tuple[int, Any]:
     return start, table.set_column(0, table.column_names[0], table.column(0).fill_null(""))

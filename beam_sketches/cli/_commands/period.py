@@ -8,9 +8,8 @@ Several files are one sequence, in the order given.
 """
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ... import _checks
 from ...results import PeriodScore
 from .. import _symbols
 from .._arguments import flags
@@ -29,31 +28,33 @@ beam-sketches period hourly.csv --column load --max-period 200
 
 # The periods up to this sum to the most that RankPeriods takes.
 _MOST_RANKED = 2895
+_TOP, _ERROR = 10, 0.05
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flags.add_files(parser)
     _symbols.add_arguments(parser, "the symbols are this column's cells; repeat it for several columns")
     add = parser.add_mutually_exclusive_group().add_argument
     add(
         "--period",
-        type=flags.checked(_checks.integer, 1, 2**48),
+        type=flags.whole(1, 2**48),
         metavar="P",
         help="how far the sequence is from having this period",
     )
     add(
         "--max-period",
-        type=flags.checked(_checks.integer, 1, _MOST_RANKED),
+        type=flags.whole(1, _MOST_RANKED),
         metavar="P",
         help="rank the periods from 1 to P",
     )
     parser.add_argument(
         "--top",
-        type=flags.checked(_checks.integer, 1),
-        default=10,
+        type=flags.whole(1),
+        default=_TOP,
         metavar="N",
         help="how many ranked periods to list (default %(default)s)",
     )
-    flags.add_accuracy(parser, error=0.05)
+    flags.add_accuracy(parser, error=_ERROR)
     flags.add_reading(parser)
 
 
@@ -63,14 +64,24 @@ check = _symbols.check
 def run(args: argparse.Namespace, job: "Job") -> Report:
     symbols = _opened(args, job)
     question = _distance if args.period else _ranking if args.max_period else _smallest
-    fields, text = question(args, job, symbols)
-    return Report({**fields, "unit": symbols.unit}, text)
+    _note_idle_flags(args, job)
+    report = question(args, job, symbols)
+    return report._replace(data={**report.data, "unit": symbols.unit})
+
+
+def _note_idle_flags(args: argparse.Namespace, job: "Job") -> None:
+    if args.top != _TOP and not args.max_period:
+        job.notes.append("--top has no effect without --max-period")
+    if args.error != _ERROR and not (args.period or args.max_period):
+        job.notes.append("--error has no effect without --period or --max-period: the period is exact")
+    if args.confidence != flags.CONFIDENCE and not args.period:
+        job.notes.append("--confidence has no effect without --period: the answer is certain")
 
 
 def _opened(args: argparse.Namespace, job: "Job") -> Symbols:
     from ...io import InputError
 
-    symbols = Symbols(args, job)
+    symbols = Symbols(args, job, args.files)
     undecided = not (args.bytes or args.encoding or _symbols.wants_rows(args))
     try:
         symbols.open(args.bytes or (undecided and symbols.is_one_line))
@@ -83,10 +94,10 @@ def _opened(args: argparse.Namespace, job: "Job") -> Symbols:
     return symbols
 
 
-def _smallest(args: argparse.Namespace, job: "Job", symbols: Symbols) -> tuple[dict[str, Any], str]:
+def _smallest(args: argparse.Namespace, job: "Job", symbols: Symbols) -> Report:
     from ...transforms import FindPeriod
 
-    answer = job.collect(symbols.read() | symbols.transform(FindPeriod))
+    answer = job.collect(symbols.read() | FindPeriod(seed=args.seed, **symbols.options))
     job.run()
     period, length, periodic = found = answer.one()
     if periodic:
@@ -100,15 +111,20 @@ def _smallest(args: argparse.Namespace, job: "Job", symbols: Symbols) -> tuple[d
             f"Not periodic: the smallest period is {period:,}, in {symbols.counted(length)}.\n"
             "--max-period looks for periods that nearly hold."
         )
-    return found._asdict(), text
+    return Report(found._asdict(), text)
 
 
-def _distance(args: argparse.Namespace, job: "Job", symbols: Symbols) -> tuple[dict[str, Any], str]:
+def _distance(args: argparse.Namespace, job: "Job", symbols: Symbols) -> Report:
     from ...transforms import DistanceToPeriodicity
 
     period = args.period
-    transform = symbols.transform(DistanceToPeriodicity, period, args.error, confidence=args.confidence)
-    distance, length = _with_length(job, symbols, transform)
+    transform = DistanceToPeriodicity(
+        period, args.error, confidence=args.confidence, seed=args.seed, **symbols.options
+    )
+    tables = symbols.read()
+    answer, counted = job.collect(tables | transform), symbols.length(tables)
+    job.run()
+    distance, length = answer.one(), counted.one()
     holds = distance.upper == 0
     score = PeriodScore(period, distance, distance.value / max(length - period, 1))
     if period >= length:
@@ -122,15 +138,17 @@ def _distance(args: argparse.Namespace, job: "Job", symbols: Symbols) -> tuple[d
             f"The period {period:,} does not hold: {layout.estimate(distance)} of "
             f"{symbols.counted(length)} would have to change."
         )
-    return {**score._asdict(), "holds": holds, "length": length}, text
+    return Report({**score._asdict(), "holds": holds, "length": length}, text)
 
 
-def _ranking(args: argparse.Namespace, job: "Job", symbols: Symbols) -> tuple[dict[str, Any], str]:
+def _ranking(args: argparse.Namespace, job: "Job", symbols: Symbols) -> Report:
     from ...transforms import RankPeriods
 
-    transform = symbols.transform(RankPeriods, range(1, args.max_period + 1), args.error)
-    scores, length = _with_length(job, symbols, transform)
-    scores = scores[: args.top]
+    transform = RankPeriods(range(1, args.max_period + 1), args.error, seed=args.seed, **symbols.options)
+    tables = symbols.read()
+    answer, counted = job.collect(tables | transform), symbols.length(tables)
+    job.run()
+    scores, length = answer.one()[: args.top], counted.one()
     rows = [[score.period, score.distance, f"{score.share:.1%}"] for score in scores]
     table = layout.table(["period", "changes", "share"], rows, right=(1, 2))
     text = (
@@ -138,18 +156,4 @@ def _ranking(args: argparse.Namespace, job: "Job", symbols: Symbols) -> tuple[di
         if rows
         else f"No period fits twice in {symbols.counted(length)}."
     )
-    return {"periods": scores, "length": length}, text
-
-
-def _with_length(job: "Job", symbols: Symbols, transform: Any) -> tuple[Any, int]:
-    import apache_beam as beam
-
-    tables = symbols.read()
-    answer = job.collect(tables | transform)
-    length = job.collect(tables | beam.MapTuple(_rows) | "Length" >> beam.CombineGlobally(sum))
-    job.run()
-    return answer.one(), length.one()
-
-
-def _rows(_: int, table: Any) -> int:
-    return len(table)
+    return Report({"periods": scores, "length": length}, text)

@@ -2,7 +2,19 @@
 
 from .cascade import Cascade, Run, Stage, Stretch
 from .point import Point, point_for
-from .symbols import NO_CODES, code_of, codes_of, foreign_type, narrowed, pattern_codes, refuse_foreign
+from .symbols import (
+    NO_CODES,
+    Symbols,
+    as_integers,
+    code_of,
+    codes_of,
+    foreign_type,
+    id_behind,
+    integer_behind,
+    narrowed,
+    pattern_codes,
+    refuse_foreign,
+)
 
 __all__ = [
     "NO_CODES",
@@ -11,9 +23,13 @@ __all__ = [
     "Run",
     "Stage",
     "Stretch",
+    "Symbols",
+    "as_integers",
     "code_of",
     "codes_of",
     "foreign_type",
+    "id_behind",
+    "integer_behind",
     "narrowed",
     "pattern_codes",
     "point_for",

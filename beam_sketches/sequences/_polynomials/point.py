@@ -4,9 +4,9 @@ Two different sequences of n symbols agree at fewer than n of the points. Modulo
 chance in two million at 10^12 symbols; here even 10^12 such comparisons together stay below 10^-14.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from hashlib import sha256
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Point:
         self._limbs = np.frombuffer(table, np.uint32).reshape(_SPAN, 4).T.copy()
         self._stride = halves(power)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[int], "Point"], tuple[int]]:
         return point_for, (self.seed,)
 
     def power(self, exponent: int) -> int:

@@ -3,9 +3,10 @@
 from . import pieces
 from .borders import Plan, Share, Survey, best_period, shares_of
 from .coverage import BrokenSequenceError, Checked
+from .first_difference import BlockValues, Mismatch, Suspect, TwoSequences, first_mismatch
 from .mismatches import Mismatches, Question
 from .period_check import PeriodCheck
-from .pieces import EMPTY, MAX_LENGTH, Again, Counted, Piece, Summary, joined, piece_of
+from .pieces import EMPTY, MAX_LENGTH, Again, Blank, Counted, Piece, Summary, joined, piece_of
 from .search import borders_of, starts_of, substring_ids
 from .tallies import PeriodTallies, Ranking
 
@@ -13,9 +14,12 @@ __all__ = [
     "EMPTY",
     "MAX_LENGTH",
     "Again",
+    "Blank",
+    "BlockValues",
     "BrokenSequenceError",
     "Checked",
     "Counted",
+    "Mismatch",
     "Mismatches",
     "PeriodCheck",
     "PeriodTallies",
@@ -26,8 +30,11 @@ __all__ = [
     "Share",
     "Summary",
     "Survey",
+    "Suspect",
+    "TwoSequences",
     "best_period",
     "borders_of",
+    "first_mismatch",
     "joined",
     "piece_of",
     "pieces",

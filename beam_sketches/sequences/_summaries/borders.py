@@ -9,7 +9,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import accumulate
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class Survey:
         for number, value in other._values.items():
             self._add(number, value)
 
-    def answer(self, length: int) -> Period | Again:
+    def answer(self, length: int) -> Period | Again[Plan]:
         head, point = self._head.codes(), self._point
         period = smallest_period(head)
         if length == len(head):
@@ -89,7 +89,7 @@ class Survey:
 class Folded(NamedTuple):
     """Symbols of which only the value is needed."""
 
-    at: int
+    start: int
     total: int
 
 
@@ -108,16 +108,16 @@ def shares_of(piece: Piece, plan: Plan) -> Iterator[tuple[int, Share]]:
     length, block, point = plan.length, plan.block, plan.point
     for number, in_block in piece.cut(block):
         for from_end, part in in_block.cut(block, length):
-            fronts: tuple[Piece, Any] = part, None
-            backs: tuple[Piece, Any] = part, None
+            fronts: tuple[Piece, Folded | None] = part, None
+            backs: tuple[Piece, Folded | None] = part, None
             if not part.scattered and part.size > 2 * PROBE:
                 digest, value = _digest(part.codes), part.value(point)
                 if plan.closing not in digest:
-                    edge = part.between(part.at, part.at + PROBE)
+                    edge = part.between(part.start, part.start + PROBE)
                     fronts = edge, Folded(edge.end, value - edge.value(point))
                 if plan.opening not in digest:
                     edge = part.between(part.end - PROBE, part.end)
-                    backs = edge, Folded(part.at, value - edge.value(point))
+                    backs = edge, Folded(part.start, value - edge.value(point))
             for back, target, content in ((False, number, fronts), (True, -1 - from_end, backs)):
                 sums = [plan.sums[_anchor(plan, target, back) // block], plan.sums[-1]]
                 yield target, Share(back, *content, plan._replace(sums=sums))
@@ -149,7 +149,7 @@ class _Side:
         plan = shares[0].plan
         self._point, self.runs = plan.point, joined(share.piece for share in shares)
         parts: list[Piece | Folded] = [*self.runs, *(share.folded for share in shares if share.folded)]
-        self._parts = sorted(parts, key=lambda part: part.at)
+        self._parts = sorted(parts, key=lambda part: part.start)
         self._plan, self._anchor = plan, _anchor(plan, number, shares[0].back)
 
     @cached_property
@@ -161,7 +161,7 @@ class _Side:
         return (self._plan.sums[0] + self._within(position) - self._within(self._anchor)) % MODULUS
 
     def _within(self, position: int) -> int:
-        index = bisect_right(self._parts, position, key=lambda part: part.at) - 1
+        index = bisect_right(self._parts, position, key=lambda part: part.start) - 1
         part = self._parts[index]
         return self._sums[index] + (
             0 if isinstance(part, Folded) else part.between(0, position).value(self._point)
@@ -182,10 +182,10 @@ def _overlaps(
     i, j = 0, len(backs) - 1
     while i < len(fronts) and j >= 0:
         ahead, behind = fronts[i], backs[j]
-        low, high = max(ahead.at, length - behind.end), min(ahead.end, length - behind.at, length - 1)
+        low, high = max(ahead.start, length - behind.end), min(ahead.end, length - behind.start, length - 1)
         if low < high:
             yield ahead, behind, low, high
-        i, j = (i + 1, j) if ahead.end < length - behind.at else (i, j - 1)
+        i, j = (i + 1, j) if ahead.end < length - behind.start else (i, j - 1)
 
 
 def _digest(codes: Codes) -> bytes:

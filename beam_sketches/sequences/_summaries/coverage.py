@@ -4,13 +4,14 @@ A run of positions adds 1 at its start and -1 at its end. Where runs abut these 
 leaves only 0 and its length.
 """
 
+from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any, Self
+from typing import Generic, Self
 
 import numpy as np
 
 from ..._checks import DEFAULT_SEED
-from .pieces import Piece, Summary
+from .pieces import Answer, Piece, Summary
 from .sparse_sample import Sample, Strata
 
 _CAPACITY = 64
@@ -20,10 +21,10 @@ class BrokenSequenceError(ValueError):
     """A sequence has a gap, a repeated position or no certain order."""
 
 
-class Checked:
+class Checked(Generic[Answer]):
     """Wraps a summary, which is asked only if the sequence is whole. Otherwise the answer is the error."""
 
-    def __init__(self, summary: Summary | None, length: int | None = None) -> None:
+    def __init__(self, summary: Summary[Answer] | None, length: int | None = None) -> None:
         self._summary, self._length = summary, length
         self._seams: dict[int, int] = {}
         self._spilled = Strata(_CAPACITY, DEFAULT_SEED)
@@ -35,15 +36,16 @@ class Checked:
             return
         self._end = max(self._end, piece.end)
         if piece.scattered:
-            breaks = np.diff(piece.at) != 1
-            starts, ends = piece.at[np.append(True, breaks)], piece.at[np.append(breaks, True)] + 1
+            positions = piece.positions()
+            breaks = np.diff(positions) != 1
+            starts, ends = positions[np.append(True, breaks)], positions[np.append(breaks, True)] + 1
             places, signs = np.concatenate([starts, ends]), np.repeat([1, -1], len(starts))
             if len(places) > _CAPACITY:
                 self._spilled.update(places, signs)
             else:
                 self._note(zip(places.tolist(), signs.tolist(), strict=True))
         else:
-            self._note([(piece.at, 1), (piece.end, -1)])
+            self._note([(piece.start, 1), (piece.end, -1)])
         if self._summary:
             self._summary.absorb(piece)
 
@@ -54,12 +56,12 @@ class Checked:
         if self._summary and other._summary:
             self._summary.merge(other._summary)
 
-    def answer(self) -> Any:
+    def answer(self) -> Answer | BrokenSequenceError | None:
         if fault := self._fault or self._misfit():
             return BrokenSequenceError(fault)
-        return self._summary and self._summary.answer(self._end)
+        return None if self._summary is None else self._summary.answer(self._end)
 
-    def _note(self, seams: Any) -> None:
+    def _note(self, seams: Iterable[tuple[int, int]]) -> None:
         for place, sign in seams:
             if total := self._seams.pop(place, 0) + sign:
                 self._seams[place] = total

@@ -10,7 +10,7 @@ import math
 from collections import Counter, defaultdict
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ..._kernels.hashing import scramble
 from ..._kernels.mixing import GOLDEN, MASK, mix_one
 from ...results import Estimate, exactly
 from ...sketches._estimators import normal_quantile
-from .pieces import Again, Piece
+from .pieces import Again, Blank, Piece
 from .sparse_sample import Strata
 from .tallies import Tally, letters_of, phases_of
 
@@ -78,7 +78,7 @@ class Mismatches:
     def merge(self, other: Self) -> None:
         self._strata.merge(other._strata)
 
-    def answer(self, length: int) -> Estimate | Again:
+    def answer(self, length: int) -> "Estimate | Again[Blank[Estimate]]":
         (entries, share), bits, question = self._strata.sample(), self._key_bits, self._question
         # The symbol that was added at each mismatched seat, which has the larger weight there.
         seated = {
@@ -98,7 +98,10 @@ class Mismatches:
         for place in sorted(seated):
             rings[place % self._period].append((place // self._period, seated[place]))
         for phase, changes in rings.items():
-            size, counts = int(_sizes(phase, self._period, self._length)), Counter[object]()
+            size, counts = (
+                int(_sizes(np.array(phase), self._period, self._length)),
+                Counter[tuple[int, int]](),
+            )
             for (seat, symbol), (following, _) in pairwise([*changes, (changes[0][0] + size, changes[0][1])]):
                 counts[symbol] += following - seat
             distance += size - max(counts.values())
@@ -143,7 +146,7 @@ class SampledPhases:
         return _estimate(value, least * lower / count, most * upper / count, length, self._question)
 
 
-def _sizes(phases: Any, period: int, length: int) -> Any:
+def _sizes(phases: np.ndarray, period: int, length: int) -> np.ndarray:
     return length // period + (phases < length % period)
 
 

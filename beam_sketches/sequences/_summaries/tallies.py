@@ -132,9 +132,9 @@ class PeriodTallies:
             letters = letters_of(piece.codes)
             for period, tally in self._tallies.items():
                 if piece.scattered:
-                    tally.add(phases_of(piece.at, period), letters)
+                    tally.add(phases_of(piece.positions(), period), letters)
                 else:
-                    tally.add_run(piece.at, letters)
+                    tally.add_run(piece.start, letters)
 
     def merge(self, other: Self) -> None:
         for period, tally in self._tallies.items():

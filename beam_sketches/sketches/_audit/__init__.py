@@ -1,18 +1,24 @@
 """The state behind diffs, duplicates and odd items. Users meet it only through transforms."""
 
-from .difference import DifferenceSketch, difference_from
-from .id_range import IdRange, RangeSketch, duplicates_of
+from .difference import DifferenceSketch, Draft, difference_from
+from .districts import Districts
+from .id_range import IdRange
 from .narrowing import Narrowing, Suspects, merged_tallies, odd_blocks, uneven_blocks
 from .ordering import rank
-from .parity import ParitySketch, odd_items_from
+from .parity import OddDraft, ParitySketch, odd_items_from
+from .range_sketch import RangeCheck, RangeSketch, duplicates_of
 from .seen_twice import Candidates, SeenTwice, merged_runs
 
 __all__ = [
     "Candidates",
     "DifferenceSketch",
+    "Districts",
+    "Draft",
     "IdRange",
     "Narrowing",
+    "OddDraft",
     "ParitySketch",
+    "RangeCheck",
     "RangeSketch",
     "SeenTwice",
     "Suspects",

@@ -1,7 +1,6 @@
 """The deterministic search in several passes: count by blocks, then look inside a block whose count is wrong."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ Suspects = Callable[[np.ndarray, Words], np.ndarray]
 class Narrowing:
     """Each pass cuts a stretch of the offsets below `size` into `blocks`. In the last, a block is one offset."""
 
-    def __init__(self, size: int, passes: Any) -> None:
+    def __init__(self, size: int, passes: int) -> None:
         self.size = size
         most = min(_checks.integer("passes", passes, 1), 64)
         self.blocks = _root(size, most)

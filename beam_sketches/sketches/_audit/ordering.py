@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable
 from numbers import Number
 from typing import Any, TypeVar
 
+from ..._keys import Key, KeyId
+
 _T = TypeVar("_T")
 
 
-def in_order(entries: Iterable[_T], key_of: Callable[[_T], Any]) -> list[_T]:
+def in_order(entries: Iterable[_T], key_of: Callable[[_T], "Key | KeyId"]) -> list[_T]:
     """Sorted by key, or left as they are if the keys cannot be compared."""
     entries = list(entries)
     try:
@@ -16,7 +18,7 @@ def in_order(entries: Iterable[_T], key_of: Callable[[_T], Any]) -> list[_T]:
         return entries
 
 
-def rank(key: Any) -> tuple[str, Any]:
+def rank(key: "Key | KeyId") -> tuple[str, Any]:
     if isinstance(key, str):
         return "str", key
     if isinstance(key, tuple | list | dict):

@@ -1,16 +1,16 @@
 """The state of FindOddItems: recovery tables over GF(2), in which a key that comes twice leaves no trace."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from ... import _checks
 from ..._kernels.dispatch import Words
+from ..._keys import Key, KeyId
 from ...results import KeyCount, OddItems
 from .._recovery import ParityCells, StrataSketch, checked_capacity, checked_key_bytes
 from .ordering import in_order
 
 # Keys by id, and whether those are all.
-Draft = tuple[dict[int, Any], bool]
+OddDraft = tuple[dict[int, "Key | KeyId"], bool]
 
 
 class ParitySketch(StrataSketch, kind=21):
@@ -33,7 +33,7 @@ class ParitySketch(StrataSketch, kind=21):
         odd[:, 1] = 1
         return bytearray(odd.tobytes())
 
-    def draft(self) -> tuple[Words, Draft]:
+    def draft(self) -> tuple[Words, OddDraft]:
         """The ids of the keys to report, and what the state knows of them."""
         records, complete = self._listed()
         return records[:, 0], (dict(zip(records[:, 0].tolist(), self._keys(records), strict=True)), complete)
@@ -41,11 +41,11 @@ class ParitySketch(StrataSketch, kind=21):
     def odd_items(self) -> OddItems:
         return odd_items_from(self.draft()[1], {})
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, list[Key] | bool]:
         return self.odd_items()._asdict()
 
 
-def odd_items_from(draft: Draft, named: Mapping[int, KeyCount]) -> OddItems:
+def odd_items_from(draft: OddDraft, named: Mapping[int, KeyCount]) -> OddItems:
     by_id, complete = draft
     keys = [named[key_id].key if key_id in named else key for key_id, key in by_id.items()]
     return OddItems(in_order(keys, lambda key: key), complete)

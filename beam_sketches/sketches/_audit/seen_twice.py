@@ -43,10 +43,10 @@ class SeenTwice:
                 yield partition, _packed(cells[start:end])
 
     def repeats(self, run: bytes) -> bytes:
-        """The run of the cells that were hit twice, in the coarser cells of `Candidates`."""
+        """The run of the cells that were hit twice, in the coarser cells of `Candidates`. No bytes if none was."""
         cells = _unpacked(run)
         twice = cells[1:][cells[1:] == cells[:-1]]
-        return _packed(np.unique(twice >> self._cell_bits - self.candidate_bits))
+        return _packed(np.unique(twice >> self._cell_bits - self.candidate_bits)) if len(twice) else b""
 
     @property
     def candidate_bits(self) -> int:

@@ -2,18 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Generic, TypeVar
 
 import apache_beam as beam
 from apache_beam import coders
 from apache_beam.transforms import userstate
 from apache_beam.transforms.timeutil import TimeDomain
-from apache_beam.transforms.window import TimestampCombiner
+from apache_beam.transforms.window import BoundedWindow, TimestampCombiner
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
-from .plumbing import in_same_windows
+from .fields import Record
+from .plumbing import Hint, in_same_windows
 
+Machine = TypeVar("Machine")
 _STAMPED = coders.TupleCoder([coders.VarIntCoder(), coders.BytesCoder()])
 _NEAR = beam.DoFn.StateParam(userstate.BagStateSpec("near", _STAMPED))
 # Beyond this many ticks, input waits in a second bag, so that a backlog is not read again at every tick.
@@ -25,13 +27,16 @@ _TIMER_SPEC = userstate.TimerSpec("tick", TimeDomain.WATERMARK)
 _TIMER = beam.DoFn.TimerParam(_TIMER_SPEC)
 
 
-class TickByTick(beam.DoFn):
+class TickByTick(beam.DoFn, Generic[Machine]):
     """Takes `(key, (tick, bytes))`, and calls `advance` with each tick's bytes once the watermark passes it.
 
-    Late input is taken as soon as it comes, as a part of the latest tick taken so far.
+    Late input is taken as soon as it comes, as a part of the latest tick taken so far. In a stream, a key
+    that has had no input for more than `idle_ticks` loses its state, and its next input begins it again.
     """
 
-    def apply(self, pcoll: Any, label: str, output_type: Any) -> Any:
+    idle_ticks: int | None = None
+
+    def apply(self, pcoll: beam.PCollection, label: str, output_type: Hint) -> beam.PCollection:
         if not pcoll.is_bounded:
             return _unfused(pcoll, label) | label >> beam.ParDo(self).with_output_types(output_type)
         # Input that ends needs no timers. The watermark waits at the first tick, so that no output is late.
@@ -43,18 +48,18 @@ class TickByTick(beam.DoFn):
         outputs._windowing = pcoll.windowing
         return outputs
 
-    def begin(self, key: bytes) -> Any:
+    def begin(self, key: bytes) -> Machine:
         """The state of a new key: anything that pickles."""
         raise NotImplementedError
 
-    def advance(self, machine: Any, tick: int, payload: bytes) -> Iterator[Any]:
+    def advance(self, machine: Machine, tick: int, payload: bytes) -> Iterator[Record]:
         raise NotImplementedError
 
     def process(
         self,
         element: tuple[bytes, tuple[int, bytes]],
-        near: Any = _NEAR,
-        timer: Any = _TIMER,
+        near: userstate.BagRuntimeState = _NEAR,
+        timer: userstate.BaseTimer = _TIMER,
     ) -> None:
         tick, _ = stamped = element[1]
         near.add(stamped)
@@ -64,14 +69,15 @@ class TickByTick(beam.DoFn):
     @userstate.on_timer(_TIMER_SPEC)
     def on_tick(
         self,
-        key: Any = beam.DoFn.KeyParam,
-        fired_at: Any = beam.DoFn.TimestampParam,
-        window: Any = beam.DoFn.WindowParam,
-        near: Any = _NEAR,
-        far: Any = _FAR,
-        far_tick: Any = _FAR_TICK,
-        stored: Any = _MACHINE,
-    ) -> Iterator[Any]:
+        key: bytes = beam.DoFn.KeyParam,
+        fired_at: Timestamp = beam.DoFn.TimestampParam,
+        window: BoundedWindow = beam.DoFn.WindowParam,
+        near: userstate.BagRuntimeState = _NEAR,
+        far: userstate.BagRuntimeState = _FAR,
+        far_tick: userstate.ReadModifyWriteRuntimeState = _FAR_TICK,
+        stored: userstate.ReadModifyWriteRuntimeState = _MACHINE,
+        timer: userstate.BaseTimer = _TIMER,
+    ) -> Iterator[Record]:
         now = fired_at.micros // 1000
         waiting, horizon = list(near.read()), far_tick.read()
         near.clear()
@@ -84,9 +90,15 @@ class TickByTick(beam.DoFn):
         if ripe:
             machine, latest = stored.read() or (self.begin(key), ripe[0])
             for tick in ripe:
+                if self._is_idle(latest, tick):  # so that outputs do not depend on when the watermark moved
+                    machine = self.begin(key)
                 latest = max(latest, tick)
-                yield from self._outputs(machine, latest, by_tick.pop(tick), window)
+                yield from self.outputs(machine, latest, by_tick.pop(tick), window)
             stored.write((machine, latest))
+            if self.idle_ticks is not None:
+                timer.set(_time_of(latest + self.idle_ticks + 1), dynamic_timer_tag="idle")
+        elif self.idle_ticks is not None and (held := stored.read()) and self._is_idle(held[1], now):
+            stored.clear()
 
         unripe = sorted(by_tick)
         for place, tick in enumerate(unripe):
@@ -96,17 +108,24 @@ class TickByTick(beam.DoFn):
             first_far = unripe[_NEAR_TICKS]
             far_tick.write(first_far if horizon is None else min(horizon, first_far))
 
-    def _outputs(self, machine: Any, tick: int, payloads: list[bytes], window: Any) -> Iterator[Any]:
+    def _is_idle(self, latest: int, now: int) -> bool:
+        return self.idle_ticks is not None and now - latest > self.idle_ticks
+
+    def outputs(
+        self, machine: Machine, tick: int, payloads: list[bytes], window: BoundedWindow
+    ) -> Iterator[Record]:
         for output in self.advance(machine, tick, b"".join(payloads)):
             # A TimestampedValue would be assigned afresh to every sliding window.
             yield WindowedValue(output, _time_of(tick), (window,))
 
 
-def _replay(element: Any, steps: TickByTick, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+def _replay(
+    element: Record, steps: TickByTick, window: BoundedWindow = beam.DoFn.WindowParam
+) -> Iterator[Record]:
     key, stamped = element
     machine, by_tick = steps.begin(key), _by_tick(stamped)
     for tick in sorted(by_tick):
-        yield from steps._outputs(machine, tick, by_tick.pop(tick), window)
+        yield from steps.outputs(machine, tick, by_tick.pop(tick), window)
 
 
 def _by_tick(stamped: Iterable[tuple[int, bytes]]) -> dict[int, list[bytes]]:
@@ -116,7 +135,7 @@ def _by_tick(stamped: Iterable[tuple[int, bytes]]) -> dict[int, list[bytes]]:
     return payloads
 
 
-def _unfused(pcoll: Any, label: str) -> Any:
+def _unfused(pcoll: beam.PCollection, label: str) -> beam.PCollection:
     """The FnApiRunner loses timers when two DoFns in one fused stage give theirs the same name.
 
     A Flatten of two inputs ends a stage there, and costs no shuffle on other runners.
@@ -126,7 +145,7 @@ def _unfused(pcoll: Any, label: str) -> Any:
     return (halves.all, halves.nothing) | f"{label}.Unfuse" >> beam.Flatten()
 
 
-def _alone(element: Any) -> tuple[Any]:
+def _alone(element: Record) -> tuple[Record]:
     return (element,)
 
 

@@ -1,19 +1,26 @@
-"""Side inputs that are whole when they are read, on every runner."""
+"""Side inputs that are whole when they are read, and of the reader's own window, on every runner."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import apache_beam as beam
-from apache_beam.pvalue import AsIter
-from apache_beam.transforms.window import GlobalWindows, IntervalWindow
+from apache_beam.pvalue import AsIter, AsSideInput
+from apache_beam.transforms.window import BoundedWindow, GlobalWindows, IntervalWindow
 from apache_beam.utils.timestamp import MIN_TIMESTAMP
 
 from .._engine import itself
 
+View = Callable[[beam.PCollection], AsSideInput]
+# What a step is given for its gate.
+Gate = Iterable[bytes] | None
 
-def side_inputs(label: str, main: Any, *sides: tuple[Any, Any]) -> list[Any]:
+
+def side_inputs(
+    label: str, main: beam.PCollection, *sides: tuple[View, beam.PCollection]
+) -> list[AsSideInput | None]:
     """`view(pcoll)` for each bounded side of a step on `main`, and then a gate, which the step ignores.
+
+    A side is in the global window, or else in the windows of `main`.
 
     Prism runs such a step whenever its sides' watermarks have caught up with that of `main`, and shows it
     nothing for a window that is still open. The gate's watermark stands still until all is over.
@@ -36,22 +43,19 @@ def side_inputs(label: str, main: Any, *sides: tuple[Any, Any]) -> list[Any]:
     return [*views, AsIter(gate)]
 
 
-def _view(view: Any, pcoll: Any, label: str) -> Any:
-    """`view(pcoll)` without two faults of the BundleBasedDirectRunner.
-
-    It leaves the view of a tagged output empty. And for an empty bundle it asks for the window None, at which
-    Beam's own mapping raises, kills the runner's only thread and hangs the job.
-    """
-    if pcoll.tag is not None:
+def _view(view: View, pcoll: beam.PCollection, label: str) -> AsSideInput:
+    if pcoll.tag is not None:  # the BundleBasedDirectRunner leaves the view of a tagged output empty
         pcoll |= f"{label}.{pcoll.tag}" >> beam.Map(itself)
     side = view(pcoll)
     if not isinstance(pcoll.windowing.windowfn, GlobalWindows):
-        side._window_mapping_fn = partial(_mapped, side._window_mapping_fn)
+        # Beam's own mapping takes the last window that holds this one's end, which may be another.
+        side._window_mapping_fn = _same_window
     return side
 
 
-def _mapped(mapping: Callable[[Any], Any], window: Any) -> Any:
-    return IntervalWindow(MIN_TIMESTAMP, MIN_TIMESTAMP) if window is None else mapping(window)
+def _same_window(window: BoundedWindow | None) -> BoundedWindow:
+    # For an empty bundle the BundleBasedDirectRunner asks for the window None, and hangs if that raises.
+    return IntervalWindow(MIN_TIMESTAMP, MIN_TIMESTAMP) if window is None else window
 
 
 def _nothing(*_: Any) -> list[bytes]:

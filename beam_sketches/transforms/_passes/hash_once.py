@@ -4,51 +4,55 @@ A runner stores whatever crosses from one pass to the next. Stored as chunks, th
 place of an element a row, and a later pass reads the ids without decoding the rows.
 """
 
-import copy
-import datetime as dt
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from decimal import Decimal
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
+from sys import getsizeof
 from typing import Any
-from uuid import UUID
 
 import apache_beam as beam
 import numpy as np
+from apache_beam.transforms.window import BoundedWindow
+from apache_beam.utils.windowed_value import WindowedValue
 
 from ..._kernels.dispatch import Words
-from ..._keys import Batch, as_weights, blocks, identify, labels_of, mass_of
+from ..._keys import Key, as_weights, blocks, labels_of, mass_of
 from ...sketches import Sketch
-from ...sketches._core import access
-from .._engine import Aggregation, Check, Inputs, at_end_of, group_type, keyed, may_preaggregate
-from .stored_chunk import Chunk, pickled
-
-_FIRST_ROWS, _MOST_ROWS, _MOST_BYTES = 64, 16_384, 8 * 2**20
-_IMMUTABLE = frozenset(
-    [str, int, bytes, float, bool, type(None), UUID, Decimal, dt.date, dt.datetime, dt.time]
+from ...sketches._core import RecordSketch, access
+from .._engine import (
+    Aggregation,
+    Check,
+    Group,
+    Inputs,
+    Record,
+    at_end_of,
+    group_id,
+    group_type,
+    keyed,
+    local_id,
+    may_preaggregate,
 )
+from .footprints import FLAT, snapshot, within
+from .rereading import as_part_of_reading
+from .stored_chunk import Chunk, MakeChunk
 
-
-# From items and their checked weights. It raises on an item that cannot be counted.
-MakeChunk = Callable[[Batch, np.ndarray | None], Chunk]
-# Adds a chunk to a sketch.
+_MOST_ROWS, _MOST_BYTES = 16_384, 8 * 2**20
+# Adds a chunk to a sketch of the transform's own kind.
 Feed = Callable[[Any, Chunk], None]
 
 
-def hashed(seed: int, items: Batch, weights: np.ndarray | None) -> Chunk:
-    return Chunk(identify(items, seed), weights, items)
-
-
-def chunked(pcoll: Any, inputs: Inputs, make: MakeChunk, label: str = "Chunk") -> Any:
-    """`(group, chunk)` pairs that hold the input. No chunk is empty."""
+def chunked(
+    pcoll: beam.PCollection, inputs: Inputs, make: MakeChunk, label: str = "Chunk"
+) -> beam.PCollection:
+    """`(group, chunk)` pairs that hold the input. A chunk is empty only to stand for a group of skipped nulls."""
     if inputs.input_batched or not may_preaggregate(pcoll.windowing):
         chunker: beam.DoFn = _EachElement(inputs, make)
     elif not pcoll.windowing.is_default():
         chunker = _EachWindow(inputs, make)
     else:
         chunker = (_PlainItems if inputs.plain and not inputs.per_key else _GlobalWindow)(inputs, make)
-    return pcoll | label >> beam.ParDo(chunker).with_output_types(keyed(group_type(pcoll, inputs), Chunk))
+    step = beam.ParDo(chunker).with_output_types(keyed(group_type(pcoll, inputs), Chunk))
+    return as_part_of_reading(pcoll, label, step)
 
 
 class ChunkedAggregation(Aggregation):
@@ -58,9 +62,9 @@ class ChunkedAggregation(Aggregation):
     _feed: Feed | None = None
 
     def _checker(self) -> Check:
-        return partial(check_chunks, self._inputs, self._make, self._feed, self._prototype)
+        return partial(_check_chunks, self._inputs, self._make, self._feed, self._prototype)
 
-    def _chunks(self, pcoll: Any, label: str = "Chunk") -> Any:
+    def _chunks(self, pcoll: beam.PCollection, label: str = "Chunk") -> beam.PCollection:
         return chunked(pcoll, self._inputs, self._make, label)
 
     def _chunk_inputs(self) -> Inputs:
@@ -70,7 +74,7 @@ class ChunkedAggregation(Aggregation):
 
 @dataclass(frozen=True)
 class _ChunkInputs(Inputs):
-    feed_chunk: Any = None
+    feed_chunk: Feed | None = None
 
     @property
     def plain(self) -> bool:
@@ -80,21 +84,19 @@ class _ChunkInputs(Inputs):
     def mixed(self) -> bool:
         return True
 
-    def feed_mixed(self, sketch_of: Callable[[Any], Sketch], prototype: Sketch, element: Any) -> int:
+    def feed_mixed(self, sketch_of: Callable[[Group], Sketch], prototype: Sketch, element: Record) -> int:
+        assert self.feed_chunk
         group, chunk = element
         self.feed_chunk(sketch_of(group), chunk)
         return len(chunk)
 
 
-def check_chunks(inputs: Inputs, make: MakeChunk, feed: Feed | None, prototype: Any, element: Any) -> None:
-    for group, chunk in _chunks_of(inputs, make, element):
-        hash(group)
-        if feed is not None:
-            feed(access.blank(prototype), chunk)
-
-
-def absorb(sketch: Sketch, chunk: Chunk, key_bytes: int | None, last_words: Words | None = None) -> None:
+def absorb(
+    sketch: RecordSketch, chunk: Chunk, key_bytes: int | None, last_words: Words | None = None
+) -> None:
     """Adds a hashed chunk to a sketch without hashing it again."""
+    if not len(chunk):
+        return
     records = np.zeros((len(chunk), access.plan_of(sketch).width), np.uint64)
     records[:, 0], records[:, 1] = chunk.ids, 1 if chunk.weights is None else chunk.weights.view(np.uint64)
     if key_bytes is not None:
@@ -105,88 +107,96 @@ def absorb(sketch: Sketch, chunk: Chunk, key_bytes: int | None, last_words: Word
     access.absorb(sketch, [records], len(chunk) if chunk.weights is None else mass_of(chunk.weights))
 
 
-def _chunks_of(inputs: Inputs, make: MakeChunk, element: Any) -> Iterator[tuple[Any, Chunk]]:
+def _check_chunks(
+    inputs: Inputs, make: MakeChunk, feed: Feed | None, prototype: Sketch, element: Record
+) -> None:
+    for group, chunk in _chunks_of(inputs, make, element):
+        group_id(group)
+        if feed is not None:
+            feed(access.blank(prototype), chunk)
+
+
+def _chunks_of(inputs: Inputs, make: MakeChunk, element: Record) -> Iterator[tuple[Group, Chunk]]:
     for group, items, weights in inputs.batches(element):
+        if not len(items) and inputs.skip_nulls:
+            yield group, make([], None)
         counts = None if weights is None else as_weights(weights, len(items))
         # A runner copies a stored chunk several times, which is far quicker if it fits the cache.
         for rows, block in blocks(items):
-            yield group, make(block, None if counts is None else counts[rows])
+            for part, narrow in within(block, _MOST_BYTES, rows.start):
+                yield group, make(narrow, None if counts is None else counts[part])
+
+
+@dataclass(slots=True)
+class _Waiting:
+    window: BoundedWindow | None
+    group: Group
+    items: list[Key] = field(default_factory=list)
+    weights: list[int] = field(default_factory=list)
 
 
 class _Chunker(beam.DoFn):
     def __init__(self, inputs: Inputs, make: MakeChunk) -> None:
         self._inputs, self._make = inputs, make
-        self._limit = _FIRST_ROWS
 
     def start_bundle(self) -> None:
-        self._waiting: dict[Any, tuple[list[Any], list[Any]]] = defaultdict(lambda: ([], []))
-        self._rows = 0
+        self._waiting: dict[Hashable, _Waiting] = {}
+        self._rows = self._bytes = 0
 
-    def finish_bundle(self) -> Iterator[Any]:
-        return self._flush()
-
-    def _take(self, element: Any, window: Any) -> Iterator[Any] | None:
-        group, value = self._inputs.split(element)
-        item, weight = self._inputs.item(value)
-        items, weights = self._waiting[window, group]
-        items.append(item if type(item) in _IMMUTABLE else _snapshot(item))
-        weights.append(weight)
-        self._rows += 1
-        return self._flush() if self._rows >= self._limit else None
-
-    def _flush(self) -> Iterator[Any]:
-        waiting = self._waiting
+    def finish_bundle(self) -> Iterator[WindowedValue]:
+        full = self._waiting
         self.start_bundle()
-        for number, ((window, group), (items, weights)) in enumerate(waiting.items()):
-            if items:
-                chunk = self._make(items, as_weights(weights, len(items)) if self._inputs.weighted else None)
-                if not number:  # rows may be of any width
-                    sample = items[:: 1 + len(items) // 8]
-                    self._limit = min(1 + _MOST_BYTES * len(sample) // len(pickled(sample)), _MOST_ROWS)
-                yield at_end_of(window, (group, chunk))
+        for waiting in full.values():
+            weights = as_weights(waiting.weights, len(waiting.items)) if self._inputs.weighted else None
+            yield at_end_of(waiting.window, (waiting.group, self._make(waiting.items, weights)))
+
+    def _take(self, element: Record, window: BoundedWindow | None) -> Iterator[WindowedValue] | None:
+        inputs = self._inputs
+        group, value = inputs.split(element)
+        item, weight = inputs.item(value)
+        waiting = self._waiting.get(name := (window, local_id(group)))
+        if waiting is None:
+            self._waiting[name] = waiting = _Waiting(window, snapshot(group)[0])
+        if not (inputs.skip_nulls and inputs.skips(item)):
+            item, size = (item, getsizeof(item)) if type(item) in FLAT else snapshot(item)
+            waiting.items.append(item)
+            waiting.weights.append(weight)
+            self._bytes += size
+        self._rows += 1
+        return self.finish_bundle() if self._rows >= _MOST_ROWS or self._bytes >= _MOST_BYTES else None
 
 
 class _EachElement(_Chunker):
-    def process(self, element: Any) -> Iterator[Any]:
+    def process(self, element: Record) -> Iterator[Record]:
         return _chunks_of(self._inputs, self._make, element)
 
 
 class _EachWindow(_Chunker):
-    def process(self, element: Any, window: Any = beam.DoFn.WindowParam) -> Iterator[Any] | None:
+    def process(
+        self, element: Record, window: BoundedWindow = beam.DoFn.WindowParam
+    ) -> Iterator[WindowedValue] | None:
         return self._take(element, window)
 
 
 class _GlobalWindow(_Chunker):
-    def process(self, element: Any) -> Iterator[Any] | None:
+    def process(self, element: Record) -> Iterator[WindowedValue] | None:
         return self._take(element, None)
 
 
 class _PlainItems(_Chunker):
     def start_bundle(self) -> None:
-        super().start_bundle()
-        self._items = self._waiting[None, None][0]
+        self._items: list[Key] = []
+        self._bytes = 0
 
-    def process(self, item: Any) -> Iterator[Any] | None:
+    def process(self, item: Record) -> Iterator[WindowedValue] | None:
+        item, size = (item, item.__sizeof__()) if type(item) in FLAT else snapshot(item)
         items = self._items
-        items.append(item if type(item) in _IMMUTABLE else _snapshot(item))
-        return self._flush() if len(items) >= self._limit else None
+        items.append(item)
+        self._bytes = held = self._bytes + size
+        return self.finish_bundle() if held >= _MOST_BYTES or len(items) >= _MOST_ROWS else None
 
-
-def _snapshot(item: Any) -> Any:
-    """A source is free to reuse a list or a dict, so one that has to wait is copied."""
-    kind = type(item)
-    try:
-        # What has a hash is taken not to change, and finding out is far quicker than a deep copy.
-        if kind is dict or kind is list:
-            hash(tuple(item.values() if kind is dict else item))
-            return item.copy()
-        hash(item)
-        return copy.copy(item) if kind is beam.Row else bytes(item) if kind is memoryview else item
-    except (TypeError, ValueError):
-        pass
-    if kind is dict:
-        return {name: _snapshot(value) for name, value in item.items()}
-    try:
-        return bytes(item) if kind is memoryview else copy.deepcopy(item)
-    except TypeError:  # not a key at all, which hashing will say better
-        return item
+    def finish_bundle(self) -> Iterator[WindowedValue]:
+        items = self._items
+        self.start_bundle()
+        if items:
+            yield at_end_of(None, (None, self._make(items, None)))

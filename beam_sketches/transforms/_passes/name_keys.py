@@ -2,133 +2,170 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import apache_beam as beam
 import numpy as np
 
 from ..._kernels.dispatch import Words
+from ..._kernels.mixing import GOLDEN
 from ...results import KeyCount
-from .._engine import Inputs, combine_groups, flatten, group_of, keyed
+from .._engine import Group, Hint, Inputs, combine_groups, flatten, group_of, keyed
 from .carry_forward import look_up
-from .hash_once import chunked, hashed
-from .stored_chunk import Chunk
+from .hash_once import chunked
+from .rereading import read_again
+from .steps import each_pair
+from .stored_chunk import Chunk, hashed
 
+State = TypeVar("State")
+Answer = TypeVar("Answer")
+# The key and the net count of each id that was asked for and occurs.
 Found = dict[int, KeyCount]
-Finish = Callable[[Any, Found], Any]
-
-
-def can_look_again(windowing: Any) -> bool:
-    """Each window must give one answer, which is then carried back to that window's elements."""
-    trigger = windowing.triggerfn.to_runner_api(None)
-    ending = trigger.after_end_of_window
-    at_end = trigger.HasField("after_end_of_window") and not ending.HasField("early_firings")
-    once = (trigger.HasField("default") or at_end) and not windowing.allowed_lateness.micros
-    return once and not windowing.windowfn.is_merging()
-
-
-def require_second_look(
-    windowing: Any, transform: str, remedy: str = "Pass key_bytes= to carry keys in the sketch"
-) -> None:
-    if not can_look_again(windowing):
-        raise ValueError(
-            f"{transform} reads its input a second time, which cannot work with session windows, "
-            f"early or late firings, or allowed lateness. {remedy}"
-        )
+Finish = Callable[[State, Found], Answer]
+_Ids = Words | Sequence[int]
+# The state, in a list that is empty until it has come, and what each side has been found to hold.
+_Gathered = tuple[list[State], dict[int, Found]]
 
 
 def second_look(
-    pending: Any,
-    sources: Sequence[Any],
+    pending: beam.PCollection,
+    sources: Sequence[beam.PCollection],
     inputs: Inputs,
     seed: int,
-    finish: Finish,
-    answer_type: Any,
+    finish: Finish[State, Answer],
+    answer_type: Hint,
     label: str = "Name",
-) -> Any:
-    """From `(group, (ids, state))` to `(group, finish(state, found))`.
-
-    `found` maps each of the ids that occurs in `sources` to its key and net count. A second source counts
-    negatively.
-    """
+) -> beam.PCollection:
+    """From `(group, (ids, state))` to `(group, finish(state, found))`. A second source counts negatively."""
     make = partial(hashed, seed)
-    chunks = [chunked(source, inputs, make, f"{label}.Chunk{side}") for side, source in enumerate(sources)]
-    return look_in_chunks(pending, chunks, finish, answer_type, label)
+    wanted = _wanted_in(pending, label)
+    chunks = [
+        chunked(read_again(source, f"{label}.Read{side}", wanted), inputs, make, f"{label}.Chunk{side}")
+        for side, source in enumerate(sources)
+    ]
+    return _gathered(pending, wanted, chunks, partial(_finish_net, finish), answer_type, label)
 
 
 def look_in_chunks(
-    pending: Any, sources: Sequence[Any], finish: Finish, answer_type: Any, label: str = "Name"
-) -> Any:
-    """`second_look` at input that is hashed already."""
+    pending: beam.PCollection,
+    sources: Sequence[beam.PCollection],
+    finish: Finish[State, Answer],
+    answer_type: Hint,
+    label: str = "Name",
+) -> beam.PCollection:
+    """`second_look` at input that is in chunks already."""
+    return look_at_each_side(pending, sources, partial(_finish_net, finish), answer_type, label)
+
+
+def look_at_each_side(
+    pending: beam.PCollection,
+    sources: Sequence[beam.PCollection],
+    finish: Callable[[State, list[Found]], Answer],
+    answer_type: Hint,
+    label: str = "Name",
+) -> beam.PCollection:
+    """`look_in_chunks`, where `finish` is told what each source holds."""
+    wanted = _wanted_in(pending, label)
+    chunks = [read_again(source, f"{label}.Read{side}", wanted) for side, source in enumerate(sources)]
+    return _gathered(pending, wanted, chunks, finish, answer_type, label)
+
+
+def _wanted_in(pending: beam.PCollection, label: str) -> beam.PCollection:
+    return each_pair(pending, f"{label}.Ids", _wanted, keyed(group_of(pending), _Wanted))
+
+
+def _gathered(
+    pending: beam.PCollection,
+    wanted: beam.PCollection,
+    chunks: Sequence[beam.PCollection],
+    finish: Callable[[State, list[Found]], Answer],
+    answer_type: Hint,
+    label: str,
+) -> beam.PCollection:
     element_type = keyed(group_of(pending), Any)
-    wanted = pending | f"{label}.Ids" >> beam.FlatMap(_wanted).with_output_types(element_type)
-    parts = [pending | f"{label}.State" >> beam.Map(_state).with_output_types(element_type)]
-    for side, source in enumerate(sources):
-        find = partial(_find, -1 if side else 1)
-        parts.append(look_up(source, wanted, find, element_type, f"{label}.Find{side}"))
-    return combine_groups(flatten(parts, f"{label}.All"), _GatherFn(finish), answer_type, f"{label}.Gather")
+    parts = [each_pair(pending, f"{label}.State", _state, element_type)]
+    for side, source in enumerate(chunks):
+        parts.append(look_up(source, wanted, partial(_find, side), element_type, f"{label}.Find{side}"))
+    gather = _GatherFn(finish, len(chunks))
+    return combine_groups(flatten(parts, f"{label}.All"), gather, answer_type, f"{label}.Gather")
 
 
 class _Wanted:
-    def __init__(self, ids: Any) -> None:
-        self._ids = np.sort(np.array(ids, np.uint64))
+    def __init__(self, ids: _Ids) -> None:
+        self._ids = np.sort(np.array(ids if isinstance(ids, np.ndarray) else list(map(int, ids)), np.uint64))
         self._shift = 64 - len(self._ids).bit_length() - 4
 
-    @cached_property
-    def _prefixes(self) -> np.ndarray:
-        """Turns away most ids at a tenth of the cost of a search."""
-        prefixes = np.zeros(2 ** (64 - self._shift), bool)
-        prefixes[self._ids >> self._shift] = True
-        return prefixes
-
     def rows_among(self, ids: Words) -> np.ndarray:
-        rows = np.flatnonzero(self._prefixes.take((ids >> self._shift).view(np.int64)))
+        rows = np.flatnonzero(self._taken_slots.take(self._slots(ids)))
         return rows[self._ids.take(np.searchsorted(self._ids, ids[rows]), mode="clip") == ids[rows]]
 
+    @cached_property
+    def _taken_slots(self) -> np.ndarray:
+        """Turns away most ids at a tenth of the cost of a search."""
+        taken = np.zeros(2 ** (64 - self._shift), bool)
+        taken[self._slots(self._ids)] = True
+        return taken
 
-def _wanted(element: tuple[Any, Any]) -> list[tuple[Any, _Wanted]]:
-    group, (ids, _) = element
-    return [(group, _Wanted(ids if isinstance(ids, np.ndarray) else list(map(int, ids))))] if len(ids) else []
+    def _slots(self, ids: Words) -> np.ndarray:
+        # Mixed first, since offsets differ only in their low bits.
+        return (ids * np.uint64(GOLDEN) >> self._shift).view(np.int64)
 
 
-def _state(element: tuple[Any, Any]) -> tuple[Any, Any]:
-    group, (_, state) = element
-    return group, {None: (state, 0)}
+def _wanted(group: Group, pending: tuple[_Ids, State]) -> Iterator[tuple[Group, _Wanted]]:
+    if len(pending[0]):
+        yield group, _Wanted(pending[0])
 
 
-def _find(sign: int, group: Any, chunk: Chunk, wanted: _Wanted | None) -> Iterator[Any]:
+def _state(group: Group, pending: tuple[_Ids, State]) -> Iterator[tuple[Group, _Gathered[State]]]:
+    yield group, ([pending[1]], {})
+
+
+def _find(
+    side: int, group: Group, chunk: Chunk, wanted: _Wanted | None
+) -> Iterator[tuple[Group, _Gathered[State]]]:
     if wanted is None or not len(rows := wanted.rows_among(chunk.ids)):
         return
     _, firsts, position = np.unique(chunk.ids[rows], return_index=True, return_inverse=True)
     counts = np.zeros(len(rows), np.int64)
-    np.add.at(counts, firsts[position], sign * chunk.counts(rows))
+    np.add.at(counts, firsts[position], chunk.counts(rows))
     firsts.sort()
-    keys_and_counts = zip(chunk.take(rows[firsts]), counts[firsts].tolist(), strict=True)
-    yield group, dict(zip(chunk.ids[rows[firsts]].tolist(), keys_and_counts, strict=True))
+    hits = map(KeyCount, chunk.take(rows[firsts]), counts[firsts].tolist())
+    yield group, ([], {side: dict(zip(chunk.ids[rows[firsts]].tolist(), hits, strict=True))})
 
 
-class _GatherFn(beam.CombineFn):
-    """Sums dicts of `id: (key, count)`. The id None holds the state."""
+def _add(found: Found, more: Found, sign: int = 1) -> None:
+    for key_id, (key, count) in more.items():
+        known, before = found.get(key_id, (key, 0))
+        found[key_id] = KeyCount(known, before + sign * count)
 
-    def __init__(self, finish: Finish) -> None:
+
+def _finish_net(finish: Finish[State, Answer], state: State, sides: list[Found]) -> Answer:
+    net: Found = {}
+    for side, found in enumerate(sides):
+        _add(net, found, -1 if side else 1)
+    return finish(state, net)
+
+
+class _GatherFn(beam.CombineFn, Generic[State, Answer]):
+    def __init__(self, finish: Callable[[State, list[Found]], Answer], sides: int) -> None:
         super().__init__()
-        self._finish = finish
+        self._finish, self._sides = finish, sides
 
-    def create_accumulator(self) -> dict[Any, Any]:
-        return {}
+    def create_accumulator(self) -> _Gathered[State]:
+        return [], {}
 
-    def add_input(self, found: Any, hits: Any) -> Any:
-        for key_id, hit in hits.items():
-            before = found.get(key_id)
-            found[key_id] = hit if before is None else (before[0], before[1] + hit[1])
-        return found
+    def add_input(self, total: _Gathered[State], part: _Gathered[State]) -> _Gathered[State]:
+        total[0].extend(part[0])
+        for side, found in part[1].items():
+            _add(total[1].setdefault(side, {}), found)
+        return total
 
-    def merge_accumulators(self, accumulators: Iterable[Any]) -> Any:
-        found: dict[Any, Any] = {}
+    def merge_accumulators(self, accumulators: Iterable[_Gathered[State]]) -> _Gathered[State]:
+        total = self.create_accumulator()
         for other in accumulators:
-            self.add_input(found, other)
-        return found
+            self.add_input(total, other)
+        return total
 
-    def extract_output(self, found: Any) -> Any:
-        keys = {key_id: KeyCount(*entry) for key_id, entry in found.items() if key_id is not None}
-        return self._finish(found[None][0], keys)
+    def extract_output(self, total: _Gathered[State]) -> Answer:
+        states, found = total
+        return self._finish(states[0], [found.get(side, {}) for side in range(self._sides)])

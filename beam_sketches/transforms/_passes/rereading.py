@@ -35,10 +35,12 @@ def read_again(
     return cue | label >> source.again()
 
 
-def as_part_of_reading(pcoll: beam.PCollection, label: str, step: beam.PTransform) -> beam.PCollection:
-    """`pcoll | step`, which can be read again if `pcoll` can."""
+def as_part_of_reading(
+    pcoll: beam.PCollection, label: str, step: beam.PTransform, again: beam.PTransform | None = None
+) -> beam.PCollection:
+    """`pcoll | step`, which can be read again if `pcoll` can, with `again` for the step if that is given."""
     source = _source_of(pcoll)
-    return pcoll | label >> (step if source is None else _Then(source, step))
+    return pcoll | label >> (step if source is None else _Then(source, step, again or step))
 
 
 def _mark(_: Any) -> bool:
@@ -46,15 +48,15 @@ def _mark(_: Any) -> bool:
 
 
 class _Then(Rereadable):
-    def __init__(self, source: Rereadable, step: beam.PTransform) -> None:
+    def __init__(self, source: Rereadable, step: beam.PTransform, again: beam.PTransform) -> None:
         super().__init__()
-        self._source, self._step = source, step
+        self._source, self._step, self._again = source, step, again
 
     def expand(self, pcoll: beam.PCollection) -> beam.PCollection:
         return pcoll | "Step" >> self._step
 
     def again(self) -> beam.PTransform:
-        return "Read" >> self._source.again() | "Step" >> self._step
+        return "Read" >> self._source.again() | "Step" >> self._again
 
 
 def _source_of(pcoll: beam.PCollection) -> Rereadable | None:

@@ -1,14 +1,20 @@
-"""Transforms on sequences whose symbols arrive in any order."""
+"""What the sequence transforms stand on: symbols that arrive in any order, read into pieces and summarised."""
 
-from .distance import DistanceToPeriodicity, RankPeriods
-from .periods import CheckPeriod, FindPeriod
-from .substrings import FindPattern, SubstringMoment
+from .base import SequenceOptions, SequenceTransform, checked_length, checked_size
+from .endless_search import matches_in_stream
+from .reading import hashed_symbols
+from .seams import over_substrings
+from .summary_steps import Outcomes, Sequences, summarised
 
 __all__ = [
-    "CheckPeriod",
-    "DistanceToPeriodicity",
-    "FindPattern",
-    "FindPeriod",
-    "RankPeriods",
-    "SubstringMoment",
+    "Outcomes",
+    "SequenceOptions",
+    "SequenceTransform",
+    "Sequences",
+    "checked_length",
+    "checked_size",
+    "hashed_symbols",
+    "matches_in_stream",
+    "over_substrings",
+    "summarised",
 ]

@@ -1,19 +1,31 @@
 """What the sequence transforms share: their input options, their demands on windows, and dead letters."""
 
-import copy
 from collections.abc import Callable
-from typing import Any, Literal, Self, TypedDict, Unpack
+from typing import Any, Literal, TypedDict, Unpack
 
+import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
 from ... import _checks
 from ...sequences._summaries import MAX_LENGTH
-from .._engine import Aggregation, Selector, flatten, group_type, screen, tagged
-from .._passes import sealed
+from .._engine import (
+    Aggregation,
+    Check,
+    Record,
+    Selector,
+    Shown,
+    WithRejects,
+    group_type,
+    has_one_pane,
+    require_known,
+)
+from .._passes import require_distinct_windows, sealed
 from .lateness import count_late
-from .ordering import in_time_order
 from .reading import Reader, read
-from .summarise import Passes
+from .summary_steps import Sequences
+from .time_order import in_time_order
+
+_FOR_BAGS_OF_ITEMS = ("weighted", "weight", "skip_nulls")
 
 
 class SequenceOptions(TypedDict, total=False):
@@ -25,71 +37,65 @@ class SequenceOptions(TypedDict, total=False):
 
 
 class SequenceTransform(Aggregation):
-    """A subclass turns the pieces of sequences into `(group, result)` pairs."""
+    """A subclass turns sequences into `(group, result)` pairs, mostly by way of `_pieces`."""
 
     # Whether the transform is one combiner, which session windows can merge.
     _one_pass = False
-    _source: Callable[[], Any] | None = None
 
-    def __init__(self, question: dict[str, Any], **options: Unpack[SequenceOptions]) -> None:
-        for name in options.keys() - SequenceOptions.__annotations__.keys():
-            raise TypeError(f"{type(self).__qualname__}() got an unexpected keyword argument {name!r}")
-        rest: Any = dict(options)
-        order = rest.pop("order", "position")
-        self._seed = _checks.seed(rest.pop("seed", _checks.DEFAULT_SEED))
+    def __init__(self, question: dict[str, float], **options: Unpack[SequenceOptions]) -> None:
+        name = type(self).__qualname__
+        for option in options.keys() & _FOR_BAGS_OF_ITEMS:
+            raise TypeError(
+                f"{name}() got an unexpected keyword argument {option!r}: each position of a sequence "
+                "holds exactly one symbol, which may be None"
+            )
+        require_known(options, SequenceOptions, name)
+        order = options.get("order", "position")
+        self._seed = _checks.seed(options.get("seed", _checks.DEFAULT_SEED))
         if order not in ("position", "timestamp"):
             raise ValueError(f'order must be "position" or "timestamp", not {order!r}')
-        super().__init__(None, question, **rest)
-        if self._inputs.group_by is not None and (order == "position" or self._inputs.input_batched):
+        group_by, batched = options.get("group_by"), options.get("input_batched", False)
+        super().__init__(None, question, key=options.get("key"), group_by=group_by, input_batched=batched)
+        if group_by is not None and (order == "position" or batched):
             raise ValueError(
                 'group_by= needs single events and order="timestamp"; otherwise use (key, value) pairs'
             )
         self._reader = Reader(self._inputs, order == "timestamp", self._seed)
 
-    def _solve(self, passes: Passes) -> Any:
+    def _solve(self, pcoll: beam.PCollection, sequences: Sequences) -> beam.PCollection:
+        """`pcoll` is a pair if there are two sides."""
         raise NotImplementedError
 
-    def _rereading(self, source: Callable[[], Any]) -> Self:
-        """Later passes take their input from `source()`, so that a local runner need not hold it in memory."""
-        rereading = copy.copy(self)
-        rereading._source = source
-        return rereading
+    def _checker(self) -> Check:
+        return self._reader.check
 
-    def expand(self, pcolls: Any) -> Any:
-        [pcoll], options, bad = self._sides_of(pcolls), self._dead_letters, None
-        group = group_type(pcoll, self._inputs)
-        if options is not None:
-            halve = self._reader.halve if self._inputs.input_batched and not self._reader.timed else None
-            pcoll, bad = screen(pcoll, self._reader.read, halve, options, "Screen")
-        keeps_faults = options is not None and issubclass(ValueError, options.get("exc_class", Exception))
-        passes = Passes(group, self._per_key, keeps_faults)
-        results = self._ungroup(self._results(pcoll, passes))
-        if options is None:
-            return results
-        if handler := options.get("error_handler"):
-            handler.add_error_pcollection(passes.dead_letters)
-            return results
-        return tagged(results, flatten([bad, passes.dead_letters], "Rejects"), *self._tags)
+    def _halver(self) -> Callable[[Record], tuple[Record, Record] | None] | None:
+        return self._reader.halve if self._inputs.input_batched and not self._reader.timed else None
 
-    def _results(self, pcoll: Any, passes: Passes) -> Any:
+    def _aggregate(self, pcoll: beam.PCollection) -> WithRejects:
+        groups = [group_type(side, self._inputs) for side in (pcoll if self._sides == 2 else [pcoll])]
+        group = groups[0] if groups[0] == groups[-1] else Any
+        sequences = Sequences(group, self._per_key, self._keeps_faults())
+        results = self._solve(pcoll, sequences)
+        return WithRejects(self._ungroup(results), sequences.dead_letters)
+
+    def _keeps_faults(self) -> bool:
+        options = self._dead_letters
+        return options is not None and issubclass(ValueError, options.get("exc_class", Exception))
+
+    def _pieces(self, pcoll: beam.PCollection, sequences: Sequences, side: str = "") -> beam.PCollection:
+        """`(group, Piece)` pairs that are the same for every pass."""
         self._require_whole_sequences(pcoll)
-        parts = read(pcoll, self._reader, passes.group, "Read", counted=True)
+        parts = read(pcoll, self._reader, sequences.group, f"{side}Read")
         if not pcoll.is_bounded and not pcoll.windowing.windowfn.is_merging():
-            count_late(parts)
+            count_late(parts, f"{side}Late")
         if self._reader.timed:
-            parts = in_time_order(parts, passes.group)
-        elif not pcoll.is_bounded and not self._one_pass:
-            parts = sealed(parts, "Seal")
-        passes.pieces = parts
-        if source := self._source:
-            passes.reread = lambda label: read(source(), self._reader, passes.group, label, counted=False)
-        return self._solve(passes)
+            return in_time_order(parts, f"{side}Order")
+        return parts if pcoll.is_bounded or self._one_pass else sealed(parts, f"{side}Seal")
 
-    def _require_whole_sequences(self, pcoll: Any) -> None:
+    def _require_whole_sequences(self, pcoll: beam.PCollection) -> None:
         name, windowing = type(self).__qualname__, pcoll.windowing
-        trigger = windowing.triggerfn
-        at_watermark = type(trigger).__name__ in ("DefaultTrigger", "AfterWatermark")
-        if not at_watermark or getattr(trigger, "early", None) or windowing.allowed_lateness.micros:
+        if not has_one_pane(windowing):
             raise ValueError(
                 f"{name} answers once, when a window's sequence is whole, so it cannot work with early or late "
                 "firings or allowed lateness. Use the default trigger"
@@ -104,8 +110,9 @@ class SequenceTransform(Aggregation):
                 f"{name} with these options reads its input more than once, which cannot work with session "
                 "windows. Use fixed or sliding windows, or put the session's id in the key"
             )
+        require_distinct_windows(windowing, name)
 
-    def display_data(self) -> dict[str, Any]:
+    def display_data(self) -> Shown:
         return {**super().display_data(), "order": "timestamp" if self._reader.timed else "position"}
 
 

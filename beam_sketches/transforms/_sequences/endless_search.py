@@ -6,64 +6,85 @@ import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import apache_beam as beam
 import numpy as np
+from apache_beam.utils.timestamp import Timestamp
 
 from ..._kernels.fingerprints import Codes
 from ...sequences import PatternMatcher
 from ...sequences._summaries import BrokenSequenceError
-from .._engine import ELEMENTS, TickByTick, keyed
+from .._engine import ELEMENTS, Group, Record, TickByTick, group_id, keyed
 from .lateness import LATE_SYMBOLS
-from .ordering import tie_at
 from .reading import Reader
-from .summarise import Fault, Passes
+from .summary_steps import Fault, Sequences
+from .time_order import tie_at
 
 
-def matches_in_stream(events: Any, reader: Reader, pattern: Codes, passes: Passes) -> Any:
-    key_coder = beam.coders.registry.get_coder(passes.group).as_deterministic_coder("FindPattern")
-    stamp = beam.Map(_stamped, reader, key_coder, passes.keeps_faults)
+def matches_in_stream(
+    events: beam.PCollection, reader: Reader, pattern: Codes, sequences: Sequences, idle_ticks: int | None
+) -> beam.PCollection:
+    group_coder = beam.coders.registry.get_coder(sequences.group)
+    stamp = beam.ParDo(_Stamp(reader, group_coder, sequences.keeps_faults))
     stamped = events | "Stamp" >> stamp.with_output_types(tuple[bytes, tuple[int, bytes]])
     # Codes read as integers are their own codes.
     matcher = PatternMatcher(pattern if pattern.itemsize == 1 else pattern.view(np.int64), seed=reader.seed)
-    outcomes = _Match(matcher, key_coder, passes.keeps_faults).apply(
-        stamped, "Match", keyed(passes.group, Any)
-    )
-    return passes.sort(outcomes, int, "Match").answers
+    match = _Match(matcher, group_coder, sequences.keeps_faults, idle_ticks)
+    return sequences.sort(match.apply(stamped, "Match", keyed(sequences.group, Any)), int, "Match").answers
 
 
-def _stamped(
-    element: Any, reader: Reader, key_coder: Any, kept: bool, timestamp: Any = beam.DoFn.TimestampParam
-) -> tuple[bytes, tuple[int, bytes]]:
-    group, _, codes = reader.read(element)
-    symbols = np.array(codes, np.uint64, ndmin=1)
-    ELEMENTS.inc(len(symbols))
-    event = pickle.dumps((timestamp.micros, symbols.tobytes(), element if kept else None))
-    return key_coder.encode(group), (-(-timestamp.micros // 1000), event)
+class _Event(NamedTuple):
+    micros: int
+    codes: bytes
+    group: bytes
+    # Only if it may become a dead letter.
+    element: Record
+
+
+class _Stamp(beam.DoFn):
+    def __init__(self, reader: Reader, group_coder: beam.coders.Coder, keeps_elements: bool) -> None:
+        self._reader, self._group_coder, self._keeps_elements = reader, group_coder, keeps_elements
+
+    def process(self, element: Record, timestamp: Timestamp = beam.DoFn.TimestampParam) -> Iterator[Record]:
+        group, _, codes = self._reader.read(element)
+        symbols, micros = np.array(codes, np.uint64, ndmin=1), timestamp.micros
+        ELEMENTS.inc(len(symbols))
+        event = (
+            micros,
+            symbols.tobytes(),
+            self._group_coder.encode(group),
+            element if self._keeps_elements else None,
+        )
+        yield group_id(group), (-(-micros // 1000), pickle.dumps(event))
 
 
 @dataclass
 class _Progress:
-    key: bytes
     matcher: PatternMatcher
     latest_micros: int | None = None
 
 
-class _Match(TickByTick):
-    def __init__(self, matcher: PatternMatcher, key_coder: Any, reports_late: bool) -> None:
-        self._matcher, self._key_coder, self._reports_late = matcher, key_coder, reports_late
+class _Match(TickByTick[_Progress]):
+    def __init__(
+        self,
+        matcher: PatternMatcher,
+        group_coder: beam.coders.Coder,
+        reports_late: bool,
+        idle_ticks: int | None,
+    ) -> None:
+        self._matcher, self._group_coder, self._reports_late = matcher, group_coder, reports_late
+        self.idle_ticks = idle_ticks
 
     def begin(self, key: bytes) -> _Progress:
-        return _Progress(key, copy.deepcopy(self._matcher))
+        return _Progress(copy.deepcopy(self._matcher))
 
-    def advance(self, machine: _Progress, tick: int, payload: bytes) -> Iterator[Any]:
-        group = self._key_coder.decode(machine.key)
-        events = sorted((event for event in _unpickled(payload) if event[1]), key=itemgetter(0))
-        for micros, together in groupby(events, itemgetter(0)):
-            _, chunks, elements = zip(*together, strict=True)
-            codes, cause = np.frombuffer(b"".join(chunks), np.uint64), ""
+    def advance(self, machine: _Progress, tick: int, payload: bytes) -> Iterator[tuple[Group, int | Fault]]:
+        events = sorted((event for event in _unpickled(payload) if event.codes), key=_time_of)
+        for micros, together in groupby(events, _time_of):
+            _, chunks, groups, elements = zip(*together, strict=True)
+            codes, cause = np.frombuffer(b"".join(chunks), np.int64), ""
+            group = self._group_coder.decode(groups[0])
             if machine.latest_micros is not None and micros <= machine.latest_micros:
                 LATE_SYMBOLS.inc(len(codes))
                 if self._reports_late:
@@ -72,12 +93,16 @@ class _Match(TickByTick):
                 cause = tie_at(micros)
             else:
                 machine.latest_micros = micros
-                yield from ((group, start) for start in machine.matcher._read(codes))
+                yield from ((group, start) for start in machine.matcher.update(codes))
             if cause:
                 yield from ((group, Fault(element, BrokenSequenceError(cause))) for element in elements)
 
 
-def _unpickled(payload: bytes) -> Iterator[Any]:
+def _time_of(event: _Event) -> int:
+    return event.micros
+
+
+def _unpickled(payload: bytes) -> Iterator[_Event]:
     stream = io.BytesIO(payload)
     while stream.tell() < len(payload):
-        yield pickle.load(stream)
+        yield _Event(*pickle.load(stream))

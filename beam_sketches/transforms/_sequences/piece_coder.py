@@ -13,7 +13,7 @@ _HEADER = struct.Struct("<qqq")
 
 class PieceCoder(beam.coders.Coder):
     def encode(self, piece: Piece) -> bytes:
-        start, positions = (-1, piece.at) if piece.scattered else (piece.at, b"")
+        start, positions = (-1, piece.positions().data) if piece.scattered else (piece.start, memoryview(b""))
         header = _HEADER.pack(start, piece.size, piece.codes.itemsize)
         return b"".join([header, positions, piece.codes.data, piece.fault.encode()])
 

@@ -1,160 +1,189 @@
-"""Runs summaries over the pieces of each sequence, and sorts what they give: answers, second passes and faults."""
+"""Runs summaries over the pieces of each sequence, and sorts what they give: answers, further passes and faults."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import apache_beam as beam
+from apache_beam.pvalue import TaggedOutput
 
-from ...sequences._summaries import Again, BrokenSequenceError, Checked, Piece, Summary
-from .._engine import REJECTS, at_end_of, combine_groups, flatten, keyed
-from .._passes import look_up
+from ...sequences._summaries import Again, Blank, BrokenSequenceError, Checked, Piece, Summary
+from .._engine import REJECTS, Group, Hint, Record, combine_groups, flatten, keyed
+from .._passes import each_pair_of, look_up, or_if_empty, read_again
 
-Blank = Callable[[], Summary]
+Answer = TypeVar("Answer")
+Plan = TypeVar("Plan")
+_Part = TypeVar("_Part", contravariant=True)
+_Outcome = TypeVar("_Outcome", covariant=True)
+
+
+class Accumulator(Protocol[_Part, _Outcome]):
+    """All that one pass keeps for a group."""
+
+    def absorb(self, part: _Part) -> None: ...
+
+    def merge(self, other: Self) -> None: ...
+
+    def answer(self) -> _Outcome: ...
 
 
 class Fault(NamedTuple):
     """An event that a stream could not use."""
 
-    element: Any
+    element: Record
     error: BrokenSequenceError
 
 
 class Outcomes(NamedTuple):
-    answers: Any
+    answers: beam.PCollection
     # The plan of each group that needs another pass, and the groups that get no answer.
-    plans: Any
-    broken: Any
+    plans: beam.PCollection
+    broken: beam.PCollection
 
 
-class Passes:
-    """Builds the steps of one transform. A broken sequence fails the job unless it `keeps_faults`."""
+class Sequences:
+    """Builds one transform's steps on its sequences. A broken one fails the job unless it `keeps_faults`."""
 
-    # The `(group, Piece)` pairs and, if they can be had, a function of a label that reads them afresh.
-    pieces: Any
-    reread: Callable[[str], Any] | None = None
-
-    def __init__(self, group: Any, per_key: bool, keeps_faults: bool) -> None:
+    def __init__(self, group: Hint, per_key: bool, keeps_faults: bool) -> None:
         self.group, self._per_key, self.keeps_faults = group, per_key, keeps_faults
-        self.dead_letters: Any = None
+        self.dead_letters: beam.PCollection | None = None
 
-    def first(self, blank: Blank | None, answer_type: Any = Any, length: int | None = None) -> Outcomes:
-        """One combiner that also checks the positions."""
-        combine_fn = _FirstPass(blank, length)
-        outcomes = combine_groups(self.pieces, combine_fn, Any, "Pass1")
-        if not self._per_key and self.pieces.windowing.is_default():
-            once = outcomes.pipeline | "Pass1.Once" >> beam.Impulse()
-            once |= "Pass1.Group" >> beam.Map(_ungrouped).with_output_types(keyed(None, bytes))
-            outcomes = look_up(
-                once, outcomes, partial(_or_empty, combine_fn), keyed(None, Any), "Pass1.OrEmpty"
-            )
+    def first_pass(
+        self, parts: beam.PCollection, blank: Callable[[], Accumulator[_Part, _Outcome]], answer_type: Hint
+    ) -> Outcomes:
+        outcomes = combine_groups(parts, _PassFn(blank), Any, "Pass1")
+        if not self._per_key:
+            outcomes = or_if_empty(outcomes, partial(_of_nothing, blank), "Pass1")
         return self.sort(outcomes, answer_type, "Pass1")
 
-    def all(self, blank: Blank, count: int, answer_type: Any, length: int | None = None) -> Any:
-        """The answers after up to `count` passes, where the plan of each pass is its blank summary."""
-        outcomes = self.first(blank, answer_type, length)
+    def checked(
+        self,
+        pieces: beam.PCollection,
+        summary: Callable[[], Summary[_Outcome]] | None = None,
+        answer_type: Hint = None,
+        length: int | None = None,
+    ) -> Outcomes:
+        """A first pass that checks the positions and, if they are sound, asks the summary."""
+        return self.first_pass(pieces, partial(_checked, summary, length), answer_type)
+
+    def answers(
+        self,
+        pieces: beam.PCollection,
+        blank: "Blank[Answer]",
+        passes: int,
+        answer_type: Hint,
+        length: int | None = None,
+    ) -> beam.PCollection:
+        """The answers after up to so many passes, where the plan of each pass is its blank summary."""
+        outcomes = self.checked(pieces, blank, answer_type, length)
         answers = [outcomes.answers]
-        for label in (f"Pass{number}" for number in range(2, count + 1)):
-            combined = combine_groups(self.planned(outcomes, label), _LaterPass(), Any, label)
+        for label in (f"Pass{number}" for number in range(2, passes + 1)):
+            combined = combine_groups(self.planned(pieces, outcomes, label), _PassFn(_Planned), Any, label)
             outcomes = self.sort(combined, answer_type, label)
             answers.append(outcomes.answers)
-        return answers[0] if count == 1 else flatten(answers, "Answers")
+        return answers[0] if passes == 1 else flatten(answers, "Answers")
 
-    def planned(self, outcomes: Outcomes, label: str) -> Any:
+    def planned(self, pieces: beam.PCollection, outcomes: Outcomes, label: str) -> beam.PCollection:
         """`(group, (plan, piece))` for the sequences that need another pass."""
-        pieces = self.reread(f"{label}.Read") if self.reread else self.pieces
-        planned = keyed(self.group, tuple[Any, Piece])
-        return look_up(pieces, outcomes.plans, _with_plan, planned, f"{label}.Plan")
+        pieces = read_again(pieces, f"{label}.Read", outcomes.plans)
+        return look_up(
+            pieces, outcomes.plans, _with_plan, keyed(self.group, tuple[Any, Piece]), f"{label}.Plan"
+        )
 
-    def sort(self, outcomes: Any, answer_type: Any, label: str) -> Outcomes:
-        sorter = beam.FlatMap(_sorted, self._per_key, self.keeps_faults)
+    def sort(self, outcomes: beam.PCollection, answer_type: Hint, label: str) -> Outcomes:
+        sorter = each_pair_of(partial(_sorted, self._per_key, self.keeps_faults), Any)
         parts = outcomes | f"{label}.Sort" >> sorter.with_outputs("again", "broken", main="answers")
         parts.answers.element_type = keyed(self.group, answer_type)
         parts.again.element_type, parts.broken.element_type = keyed(self.group, Any), keyed(Any, Any)
         self.dead_letters = self.dead_letters or parts.broken  # only the first step finds faults
         return Outcomes(parts.answers, parts.again, parts.broken)
 
-    def if_whole(self, results: Any, checked: Outcomes, result_type: Any) -> Any:
+    def if_whole(self, results: beam.PCollection, checked: Outcomes, result_type: Hint) -> beam.PCollection:
         """Holds results back until the positions have been checked."""
         return look_up(results, checked.broken, _unless_broken, keyed(self.group, result_type), "IfWhole")
 
 
-class _Pass(beam.CombineFn):
-    def add_input(self, summary: Any, element: Any) -> Any:
-        summary.absorb(element)
-        return summary
+def summarised(
+    pieces: beam.PCollection, summary: Callable[[], Summary[Answer]], label: str
+) -> beam.PCollection:
+    """`(group, the summary's answer)`, or the error of a broken sequence, not yet sorted."""
+    return combine_groups(pieces, _PassFn(partial(_checked, summary, None)), Any, label)
 
-    def merge_accumulators(self, accumulators: Iterable[Any]) -> Any:
+
+class _PassFn(beam.CombineFn, Generic[_Part, _Outcome]):
+    def __init__(self, blank: Callable[[], Accumulator[_Part, _Outcome]]) -> None:
+        super().__init__()
+        self._blank = blank
+
+    def create_accumulator(self) -> Accumulator[_Part, _Outcome]:
+        return self._blank()
+
+    def add_input(self, total: Accumulator[_Part, _Outcome], part: _Part) -> Accumulator[_Part, _Outcome]:
+        total.absorb(part)
+        return total
+
+    def merge_accumulators(
+        self, accumulators: Iterable[Accumulator[_Part, _Outcome]]
+    ) -> Accumulator[_Part, _Outcome]:
         rest = iter(accumulators)
-        total = next(rest, None) or self.create_accumulator()
+        total = next(rest, None) or self._blank()
         for other in rest:
             total.merge(other)
         return total
 
-    def extract_output(self, summary: Any) -> Any:
-        return summary.answer()
+    def extract_output(self, total: Accumulator[_Part, _Outcome]) -> _Outcome:
+        return total.answer()
 
 
-class _FirstPass(_Pass):
-    def __init__(self, blank: Blank | None, length: int | None) -> None:
-        super().__init__()
-        self._blank, self._length = blank, length
-
-    def create_accumulator(self) -> Checked:
-        return Checked(self._blank() if self._blank else None, self._length)
-
-
-class _LaterPass(_Pass):
-    def create_accumulator(self) -> "_Planned":
-        return _Planned()
-
-
-class _Planned:
+class _Planned(Generic[Answer]):
     """A summary whose kind comes with its first piece."""
 
     def __init__(self) -> None:
-        self._blank: Any = None
-        self._summary: Any = None
+        self._begun: tuple[Callable[[], Summary[Answer]], Summary[Answer]] | None = None
         self._length = 0
 
-    def absorb(self, element: tuple[Blank, Piece]) -> None:
-        blank, piece = element
+    def absorb(self, part: tuple[Callable[[], Summary[Answer]], Piece]) -> None:
+        blank, piece = part
         self._grown(blank, piece.size).absorb(piece)
 
-    def merge(self, other: "_Planned") -> None:
-        if other._blank:
-            self._grown(other._blank, other._length).merge(other._summary)
+    def merge(self, other: Self) -> None:
+        if other._begun:
+            blank, summary = other._begun
+            self._grown(blank, other._length).merge(summary)
 
-    def answer(self) -> Any:
-        return self._summary.answer(self._length)
+    def answer(self) -> Answer:
+        assert self._begun
+        return self._begun[1].answer(self._length)
 
-    def _grown(self, blank: Blank, symbols: int) -> Summary:
-        if self._blank is None:
-            self._blank, self._summary = blank, blank()
+    def _grown(self, blank: Callable[[], Summary[Answer]], symbols: int) -> Summary[Answer]:
+        self._begun = self._begun or (blank, blank())
         self._length += symbols
-        return self._summary
+        return self._begun[1]
 
 
-def _ungrouped(impulse: bytes) -> Any:
-    return at_end_of(None, (None, impulse))
+def _checked(summary: Callable[[], Summary[Answer]] | None, length: int | None) -> Checked[Answer]:
+    return Checked(summary() if summary else None, length)
 
 
-def _or_empty(combine_fn: _FirstPass, group: None, _: bytes, outcome: Any) -> list[Any]:
-    return [(group, combine_fn.create_accumulator().answer() if outcome is None else outcome)]
+def _of_nothing(blank: Callable[[], Accumulator[_Part, Answer]]) -> Answer:
+    return blank().answer()
 
 
-def _with_plan(group: Any, piece: Piece, plan: Any) -> list[Any]:
-    return [] if plan is None else [(group, (plan, piece))]
+def _with_plan(group: Group, piece: Piece, plan: Plan | None) -> Iterator[tuple[Group, tuple[Plan, Piece]]]:
+    if plan is not None:
+        yield group, (plan, piece)
 
 
-def _unless_broken(group: Any, result: Any, fault: Any) -> list[Any]:
-    return [(group, result)] if fault is None else []
+def _unless_broken(group: Group, result: Answer, fault: Fault | None) -> Iterator[tuple[Group, Answer]]:
+    if fault is None:
+        yield group, result
 
 
-def _sorted(element: tuple[Any, Any], per_key: bool, kept: bool) -> Iterator[Any]:
-    group, outcome = element
+def _sorted(
+    per_key: bool, kept: bool, group: Group, outcome: Answer | Again[Plan] | Fault | BrokenSequenceError
+) -> Iterator[tuple[Group, Answer] | TaggedOutput]:
     if isinstance(outcome, Again):
-        yield beam.pvalue.TaggedOutput("again", (group, outcome.plan))
+        yield TaggedOutput("again", (group, outcome.plan))
     elif isinstance(outcome, Fault | BrokenSequenceError):
         subject, cause = outcome if isinstance(outcome, Fault) else (group, outcome)
         error = ValueError(f"in the sequence{f' of key {group!r:.80}' if per_key else ''}, {cause}")
@@ -162,6 +191,6 @@ def _sorted(element: tuple[Any, Any], per_key: bool, kept: bool) -> Iterator[Any
             raise error
         REJECTS.inc()
         # The form of Beam's own dead letters.
-        yield beam.pvalue.TaggedOutput("broken", (subject, (ValueError, repr(error), [])))
+        yield TaggedOutput("broken", (subject, (ValueError, repr(error), [])))
     else:
         yield group, outcome

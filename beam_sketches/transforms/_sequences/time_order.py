@@ -3,9 +3,9 @@
 A sample of the times cuts each sequence into stretches. Each is sorted alone, and their lengths say where it starts.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import accumulate
-from typing import Any
 
 import apache_beam as beam
 import numpy as np
@@ -13,35 +13,27 @@ from apache_beam.utils.timestamp import MIN_TIMESTAMP
 
 from ..._kernels.mixing import draw
 from ...sequences._summaries import EMPTY, Piece, pieces
-from .._engine import keyed
-from .._passes import look_up
+from .._engine import Group, gather_groups, group_of, keyed
+from .._passes import each_pair, look_up
 from .reading import Runs
 
 # A stretch averages this share of a block, so that hardly any is longer than one.
 _STRETCHES_A_BLOCK = 16
+_Stretch = tuple[Group, int]
 
 
-def in_time_order(events: Any, group: Any) -> Any:
+def in_time_order(events: beam.PCollection, label: str) -> beam.PCollection:
     """From `(group, Runs)` to `(group, Piece)`."""
-    pairs = keyed(group, Any)
-    cuts = (
-        events
-        | "Order.Sample" >> beam.FlatMapTuple(_sampled_times).with_output_types(pairs)
-        | "Order.Cuts" >> beam.GroupByKey()
-        | "Order.SortCuts" >> beam.MapTuple(_sorted_cuts).with_output_types(pairs)
-    )
-    stretches = (
-        look_up(events, cuts, _dealt, keyed(keyed(group, int), Any), "Order.Deal")
-        | "Order.Group" >> beam.GroupByKey()
-        | "Order.Sort" >> beam.MapTuple(_sorted).with_output_types(keyed(group, tuple[int, Piece]))
-    )
-    starts = (
-        stretches
-        | "Order.Lengths" >> beam.MapTuple(_length).with_output_types(pairs)
-        | "Order.GroupLengths" >> beam.GroupByKey()
-        | "Order.Starts" >> beam.FlatMapTuple(_starts).with_output_types(pairs)
-    )
-    return look_up(stretches, starts, _placed, keyed(group, Piece), "Order.Place")
+    group = group_of(events)
+    times = each_pair(events, f"{label}.Sample", _sampled_times, keyed(group, np.ndarray))
+    cuts = each_pair(gather_groups(times, f"{label}.Cuts"), f"{label}.SortCuts", _cuts, times.element_type)
+    dealt = look_up(events, cuts, _dealt, keyed(keyed(group, int), Runs), f"{label}.Deal")
+    stretches = gather_groups(dealt, f"{label}.Group")
+    in_order = each_pair(stretches, f"{label}.Sort", _sorted, keyed(group, tuple[int, Piece]))
+    lengths = each_pair(in_order, f"{label}.Lengths", _length, keyed(group, tuple[int, int]))
+    all_lengths = gather_groups(lengths, f"{label}.GroupLengths")
+    starts = each_pair(all_lengths, f"{label}.Starts", _starts, keyed(group, dict[int, int]))
+    return look_up(in_order, starts, _placed, keyed(group, Piece), f"{label}.Place")
 
 
 def tie_at(micros: int) -> str:
@@ -53,19 +45,21 @@ def tie_at(micros: int) -> str:
     )
 
 
-def _sampled_times(group: Any, runs: Runs) -> Iterator[Any]:
+def _sampled_times(group: Group, runs: Runs) -> Iterator[tuple[Group, np.ndarray]]:
     luck = draw(runs.places.view(np.uint64), 0) % np.uint64(max(pieces.BLOCK // _STRETCHES_A_BLOCK, 2))
     if len(times := runs.places[luck.view(np.int64) < runs.lengths]):
         yield group, times
 
 
-def _sorted_cuts(group: Any, times: Iterable[np.ndarray]) -> tuple[Any, np.ndarray]:
-    return group, np.unique(np.concatenate(list(times)))
+def _cuts(group: Group, times: Iterable[np.ndarray]) -> Iterator[tuple[Group, np.ndarray]]:
+    yield group, np.unique(np.concatenate(list(times)))
 
 
-def _dealt(group: Any, runs: Runs, cuts: np.ndarray | None) -> Iterator[Any]:
+def _dealt(group: Group, runs: Runs, cuts: np.ndarray | None) -> Iterator[tuple[_Stretch, Runs]]:
     if cuts is None:
         yield (group, 0), runs
+    elif runs.part_of:
+        yield (group, int(cuts.searchsorted(runs.places[0], "right"))), runs
     elif runs.size:
         runs = _by_time(runs)
         numbers, firsts = np.unique(cuts.searchsorted(runs.places, "right"), return_index=True)
@@ -82,31 +76,57 @@ def _by_time(runs: Runs) -> Runs:
     return moved._replace(codes=runs.codes[moved.spread(runs.offsets()[order])])
 
 
-def _sorted(place: tuple[Any, int], parts: Iterable[Runs]) -> tuple[Any, tuple[int, Piece]]:
-    group, number = place
-    runs = _by_time(Runs(*map(np.concatenate, zip(*parts, strict=True))))
+def _pooled(parts: Iterable[Runs]) -> Runs:
+    """All the elements side by side, with those that travelled in parts whole again."""
+    whole, by_element = [], defaultdict(list)
+    for part in parts:
+        if part.part_of:
+            by_element[part.part_of[0]].append(part)
+        else:
+            whole.append(part)
+    for own in by_element.values():
+        codes = np.concatenate([part.codes for part in sorted(own, key=lambda part: part.part_of or ())])
+        whole.append(Runs(own[0].places, np.array([len(codes)]), codes))
+    places, lengths, codes = (np.concatenate([runs[field] for runs in whole]) for field in range(3))
+    return Runs(places, lengths, codes)
+
+
+def _sorted(stretch: _Stretch, parts: Iterable[Runs]) -> Iterator[tuple[Group, tuple[int, Piece]]]:
+    (group, number), runs = stretch, _by_time(_pooled(parts))
+    if fault := _tie_in(runs):
+        ordered = [EMPTY._replace(fault=fault)]
+    else:
+        ordered = [piece for _, piece in Piece(0, runs.codes).cut(pieces.BLOCK)] or [EMPTY]
+    yield from ((group, (number, piece)) for piece in ordered)
+
+
+def _tie_in(runs: Runs) -> str:
+    """Why the order of runs that are sorted by time is unknown, if it is."""
     tied = np.append(False, runs.places[1:] == runs.places[:-1])
-    if tied.any():
-        # Equal chunks read the same in either order.
-        unequal = np.repeat(runs.lengths != np.roll(runs.lengths, 1), runs.lengths)
-        unequal |= runs.codes != runs.codes[runs.spread(runs.offsets() - runs.lengths)]
-        if len(doubts := np.flatnonzero(unequal & np.repeat(tied, runs.lengths))):
-            tie = tie_at(int(np.repeat(runs.places, runs.lengths)[doubts[0]]))
-            return group, (number, EMPTY._replace(fault=tie))
-    return group, (number, Piece(0, runs.codes))
+    if not tied.any():
+        return ""
+    # Equal chunks read the same in either order.
+    unequal = np.repeat(runs.lengths != np.roll(runs.lengths, 1), runs.lengths)
+    unequal |= runs.codes != runs.codes[runs.spread(runs.offsets() - runs.lengths)]
+    doubts = np.flatnonzero(unequal & np.repeat(tied, runs.lengths))
+    return tie_at(int(np.repeat(runs.places, runs.lengths)[doubts[0]])) if len(doubts) else ""
 
 
-def _length(group: Any, stretch: tuple[int, Piece]) -> tuple[Any, tuple[int, int]]:
+def _length(group: Group, stretch: tuple[int, Piece]) -> Iterator[tuple[Group, tuple[int, int]]]:
     number, piece = stretch
-    return group, (number, piece.size)
+    yield group, (number, piece.size)
 
 
-def _starts(group: Any, lengths: Iterable[tuple[int, int]]) -> Iterator[Any]:
-    numbers, sizes = zip(*sorted(lengths), strict=True)
-    if len(numbers) > 1:  # so that short sequences need no entry
-        yield group, dict(zip(numbers, accumulate(sizes, initial=0), strict=False))
+def _starts(group: Group, lengths: Iterable[tuple[int, int]]) -> Iterator[tuple[Group, dict[int, int]]]:
+    sizes = Counter[int]()
+    for number, size in sorted(lengths):
+        sizes[number] += size
+    if len(sizes) > 1:  # so that short sequences need no entry
+        yield group, dict(zip(sizes, accumulate(sizes.values(), initial=0), strict=False))
 
 
-def _placed(group: Any, stretch: tuple[int, Piece], starts: Mapping[int, int] | None) -> list[Any]:
+def _placed(
+    group: Group, stretch: tuple[int, Piece], starts: Mapping[int, int] | None
+) -> Iterator[tuple[Group, Piece]]:
     number, piece = stretch
-    return [(group, piece._replace(at=0 if starts is None else starts[number]))]
+    yield group, piece._replace(at=piece.start + (0 if starts is None else starts[number]))

@@ -5,13 +5,14 @@ from collections import Counter
 import apache_beam as beam
 import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.runners.direct import direct_userstate
 from apache_beam.testing import test_stream
 from apache_beam.transforms import trigger, window
 from apache_beam.transforms.window import TimestampedValue
 
 import beam_sketches as bs
 from beam_sketches.sequences._summaries import pieces
-from beam_sketches.transforms._sequences import lateness, stream
+from beam_sketches.transforms._sequences import endless_search, lateness
 from tests.sequences import words
 from tests.support.pipelines import run, source
 
@@ -195,15 +196,42 @@ def test_without_dead_letters_late_events_are_only_counted(late):
     assert ([output.value for output in outputs], late) == ([1], [1])
 
 
+def test_an_idle_key_is_forgotten(monkeypatch):
+    """The watermark stands still through the first pause, and moves on during the others."""
+    cleared, clear = [], direct_userstate.ReadModifyWriteRuntimeState.clear
+    monkeypatch.setattr(
+        direct_userstate.ReadModifyWriteRuntimeState,
+        "clear",
+        lambda state: (cleared.append(state.read()), clear(state)),
+    )
+    nan = float("nan")
+    events = script(
+        [(1, (nan, "a")), (6, (-nan, "b")), (7, (nan, "a")), (12.001, (nan, "b")), (13, (nan, "a"))],
+        17,
+        [(18, (nan, "b")), (19, (nan, "a"))],
+        40,
+        [(41, (nan, "b")), (42, (nan, "a")), (43, (nan, "b"))],
+    )
+    find = bs.FindPattern.PerKey("ab", order="timestamp", expire_after=5)
+    found = run(lambda p: p | events | find, "--streaming", runner="BundleBasedDirectRunner", windowed=True)
+    assert sorted((float(out.timestamp), out.value[1]) for out in found) == [(6, 0), (18, 1), (43, 1)]
+    assert [latest for _, latest in filter(None, cleared)] == [19_000, 43_000]
+
+
+def test_only_an_endless_search_takes_an_expiry():
+    with pytest.raises(ValueError, match="expire_after= is for an unbounded stream"):
+        source(beam.Pipeline("FnApiRunner"), []) | bs.FindPattern("ab", order="timestamp", expire_after=5)
+
+
 def test_a_key_keeps_little_state_in_a_stream(monkeypatch):
     sizes, word = [], words.repeated(b"ab", 40_000)
-    advance = stream._Match.advance
+    advance = endless_search._Match.advance
 
     def measured(self, machine, tick, payload):
         yield from advance(self, machine, tick, payload)
         sizes.append(len(pickle.dumps(machine)))
 
-    monkeypatch.setattr(stream._Match, "advance", measured)
+    monkeypatch.setattr(endless_search._Match, "advance", measured)
     events = script(*(step for t in range(20) for step in ([(t, word[t * 2000 : t * 2000 + 2000])], t + 0.5)))
     find = bs.FindPattern.Globally(word[:39_996], order="timestamp", input_batched=True)
     assert sorted(output.value for output in run_stream(lambda p: p | events | find)) == [0, 2, 4]

@@ -1,0 +1,156 @@
+"""Narrows an input down to the rows that may repeat, with only a few bits a row crossing a shuffle.
+
+One filter serves all the groups of a window. The first pass counts the rows and clears those that are in order,
+the second finds the hashes of the rest that came twice, and the third picks out the rows that have those.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.pvalue import AsList, AsSingleton
+from apache_beam.transforms.window import BoundedWindow
+from apache_beam.utils.windowed_value import WindowedValue
+
+from ..._kernels.dispatch import Words
+from ..._kernels.mixing import mix_one
+from ..._keys import identify_one
+from ...sketches._audit import Candidates, Districts, SeenTwice, merged_runs
+from .._engine import (
+    ELEMENTS,
+    Group,
+    MergeBytesFn,
+    Record,
+    at_end_of,
+    combine_keys,
+    group_id,
+    group_of,
+    keyed,
+)
+from .gates import Gate, side_inputs
+from .rereading import read_again
+from .steps import each_pair
+from .stored_chunk import Chunk
+
+# The more ids a run has, the closer they lie and the fewer bits each takes.
+_BUFFER_BYTES = 16 * 2**20
+_SURVEYS_AT_ONCE = 64
+
+
+def likely_repeats(chunks: beam.PCollection, seed: int) -> beam.PCollection:
+    """`(group, chunk)` pairs that hold every row of a key that repeats in its group, and few others."""
+    surveys = each_pair(chunks, "Survey", _survey, Districts)
+    suspects = surveys | "Survey.Merge" >> beam.CombineGlobally(_SuspectsFn()).without_defaults()
+    where = partial(AsSingleton, default_value=Districts()), suspects
+
+    source = read_again(chunks, "Runs.Read", suspects | "Runs.Needed" >> beam.Filter(_holds_rows))
+    sort = beam.ParDo(_Runs(seed), *side_inputs("Runs", source, where))
+    runs = source | "Runs" >> sort.with_output_types(tuple[int, bytes])
+    partitions = combine_keys(runs, MergeBytesFn(merged_runs), bytes, "Merge")
+    repeats = each_pair(partitions, "Repeats", _twice, bytes, *side_inputs("Repeats", partitions, where))
+
+    source = read_again(chunks, "Candidates.Read", repeats)
+    pick = beam.ParDo(_Candidates(seed), *side_inputs("Candidates", source, where, (AsList, repeats)))
+    return source | "Candidates" >> pick.with_output_types(keyed(group_of(chunks), Chunk))
+
+
+def ids_in_group(group: Group, ids: Words, seed: int) -> Words:
+    return ids if group is None else ids + np.uint64(mix_one(identify_one(group_id(group), seed)))
+
+
+def _survey(group: Group, chunk: Chunk) -> Iterator[Districts]:
+    ELEMENTS.inc(len(chunk))
+    # A weight makes a row repeat by itself, and groups share their districts.
+    keys = chunk.columns if chunk.weights is None and group is None else None
+    yield Districts(len(chunk)) if keys is None else Districts.of(keys)
+
+
+class _SuspectsFn(beam.CombineFn):
+    def create_accumulator(self) -> list[Districts]:
+        return []
+
+    def add_input(self, surveys: list[Districts], survey: Districts) -> list[Districts]:
+        surveys.append(survey)
+        return surveys if len(surveys) < _SURVEYS_AT_ONCE else self.compact(surveys)
+
+    def merge_accumulators(self, accumulators: Iterable[list[Districts]]) -> list[Districts]:
+        total: list[Districts] = []
+        for surveys in accumulators:
+            total = self.compact([*total, *surveys])
+        return total
+
+    def compact(self, surveys: list[Districts]) -> list[Districts]:
+        return [Districts.merged(surveys)]
+
+    def extract_output(self, surveys: list[Districts]) -> Districts:
+        return Districts.merged(surveys).suspects()
+
+
+def _holds_rows(suspects: Districts) -> bool:
+    return suspects.holds_rows
+
+
+def _within(suspects: Districts, chunk: Chunk) -> Chunk:
+    rows = None if suspects.scale is None else suspects.rows_among(chunk.items)
+    return chunk if rows is None else chunk.only(rows)
+
+
+class _Runs(beam.DoFn):
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+
+    def start_bundle(self) -> None:
+        self._waiting: dict[tuple[BoundedWindow, int], list[Words]] = defaultdict(list)
+        self._bytes = 0
+
+    def process(
+        self, element: Record, suspects: Districts, _: Gate, window: BoundedWindow = beam.DoFn.WindowParam
+    ) -> Iterator[WindowedValue] | None:
+        group, chunk = element[0], _within(suspects, element[1])
+        if not len(chunk):
+            return None
+        ids = ids_in_group(group, chunk.ids, self._seed)
+        # Deletes are left out. A key whose weights sum to 2 or more is here at least twice all the same.
+        ids = ids.copy() if chunk.weights is None else np.repeat(ids, chunk.weights.clip(0, 2))
+        self._waiting[window, suspects.rows].append(ids)
+        self._bytes += ids.nbytes
+        return self.finish_bundle() if self._bytes >= _BUFFER_BYTES else None
+
+    def finish_bundle(self) -> Iterator[WindowedValue]:
+        waiting = self._waiting
+        self.start_bundle()
+        for (window, rows), parts in waiting.items():
+            for run in SeenTwice(rows).runs(np.concatenate(parts)):
+                yield at_end_of(window, run)
+
+
+def _twice(_: int, run: bytes, suspects: Districts, __: Gate) -> Iterator[bytes]:
+    if repeats := SeenTwice(suspects.rows).repeats(run):
+        yield repeats
+
+
+class _Candidates(beam.DoFn):
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+        self._latest: dict[BoundedWindow, Candidates] = {}
+
+    def process(
+        self,
+        element: Record,
+        suspects: Districts,
+        repeats: list[bytes],
+        _: Gate,
+        window: BoundedWindow = beam.DoFn.WindowParam,
+    ) -> Iterator[Record]:
+        if not repeats:
+            return
+        if window not in self._latest:
+            self._latest = {window: Candidates(SeenTwice(suspects.rows), repeats)}
+        group, chunk = element[0], _within(suspects, element[1])
+        if not len(chunk):
+            return
+        rows = self._latest[window].rows_among(ids_in_group(group, chunk.ids, self._seed))
+        if len(rows):
+            yield group, chunk.only(rows)
