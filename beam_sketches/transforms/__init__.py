@@ -4,10 +4,12 @@ The names outside `__all__` serve the command line, and are not public.
 """
 
 from ._combine_fn import SketchCombineFn
+from ._common_items import FindCommonItems
 from ._diff import Diff
 from ._distinct import CountDistinct
 from ._duplicates import FindDuplicates, ListDuplicates
 from ._duplicates import FindDuplicatesKeepingSketch as FindDuplicatesKeepingSketch
+from ._first_difference import FindFirstDifference
 from ._join import JoinSize
 from ._moments import Distance, Entropy, FrequencyMoment
 from ._monitor import MonitorMoment
@@ -32,7 +34,9 @@ __all__ = [
     "Distance",
     "DistanceToPeriodicity",
     "Entropy",
+    "FindCommonItems",
     "FindDuplicates",
+    "FindFirstDifference",
     "FindOddItems",
     "FindPattern",
     "FindPeriod",
