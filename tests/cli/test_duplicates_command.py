@@ -4,6 +4,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import beam_sketches as bs
 from tests.cli.running import refusal, run, run_json
 from tests.support.flights import flights_path, flights_table
 
@@ -76,3 +77,33 @@ def test_refusals(csv):
     assert "exactly one --column" in refusal("duplicates", path, "--range", 1, 9)
     assert "LOW before HIGH" in refusal("duplicates", path, "-c", "id", "--range", 9, 1)
     assert "no column 'ib'" in refusal("duplicates", path, "-c", "ib")
+    assert "--save needs --range" in refusal("duplicates", path, "--save", path.with_suffix(".ids"))
+
+
+def test_typed_integers_are_listed_as_text(tmp_path):
+    table = pa.table(
+        {"order": [9, 9, 10, 10, 11, None, None], "line": pa.array([1, 1, 2, 2, 2, 3, 3], pa.int8())}
+    )
+    pq.write_table(table, path := tmp_path / "lines.parquet", row_group_size=3)
+    found = run_json("duplicates", path)["found"]
+    assert [entry["key"] for entry in found] == [[None, "3"], ["10", "2"], ["9", "1"]]
+
+
+def test_the_days_of_a_load_are_checked_together(tmp_path):
+    monday, tuesday, other, load = (tmp_path / name for name in ("monday", "tuesday", "other", "load"))
+    days = [(monday, range(1, 3001), 6000), (tuesday, [2999, *range(3002, 6001)], 6000), (other, [1], 7000)]
+    for day, ids, high in days:
+        pq.write_table(pa.table({"id": ids}), table := day.with_suffix(".parquet"))
+        assert run("duplicates", table, "-c", "id", "--range", 1, high, "--save", day).status == 1
+    expected = {"found": [{"key": 2999, "count": 2}], "missing": [3001], "complete": True}
+
+    together = run("duplicates", monday, tuesday, "--range", 1, 6000, "--json")
+    assert (together.status, together.json) == (1, {"columns": ["id"], **expected})
+    merged = run_json("merge", monday, tuesday, "--save", load)
+    assert {name: merged[name] for name in expected} == expected and run_json("show", load) == merged
+
+    assert "high: 6000 and 7000" in refusal("duplicates", monday, other)
+    assert "another --seed: 9001" in refusal("duplicates", load, "--seed", 1)
+    assert "--save it" in refusal("duplicates", load, table)
+    other.write_bytes(bs.DistinctSketch().to_bytes())
+    assert "not those of duplicates" in refusal("duplicates", other)
