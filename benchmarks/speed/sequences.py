@@ -1,18 +1,25 @@
 """Periods, patterns and distances against gathering the sequence, and fingerprints against a plain hash."""
 
+import subprocess
+import tempfile
 from array import array
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import apache_beam as beam
 import mmh3
 import numpy as np
+from apache_beam.testing.util import assert_that, equal_to
 
 import beam_sketches as bs
 from beam_sketches.sequences import Fingerprint, PatternMatcher, PeriodFinder
+from beam_sketches.transforms._passes import Rereadable
+from tests.support.shuffles import shuffled_bytes
 
 from ..harness import Speed, generated, peak_megabytes, run_pipeline, seconds
+from ..lineitem import command_cost
 
 TITLE = "Sequences"
 LENGTH = 100_000_000
@@ -28,11 +35,12 @@ def run() -> Iterator[Any]:
     )
     yield from _periods()
     yield from _other_transforms()
+    yield from _first_difference()
     yield from _one_pass()
     yield from _memory()
     yield (
-        "For memory, the second pass reads its input again, as the `period` command does, so that the local "
-        "runner does not buffer it. The figures are the peak of the whole process."
+        "For memory and `FindFirstDifference`, a later pass makes its input again, as it reads files, so the local "
+        "runner does not buffer it. Memory is the peak of the whole process."
     )
 
 
@@ -139,6 +147,48 @@ def _other_transforms() -> Iterator[Speed]:
     yield Speed("`FindPeriod.PerKey`, 10,000 keys of 90 bytes", "µs a key", spent * 1e6 / len(keyed))
 
 
+def _first_difference() -> Iterator[Speed]:
+    """The two differ in their last byte. The peer joins their chunks, which it can only as they are cut alike."""
+
+    def ours(sides: list[Any]) -> Any:
+        return (
+            tuple(sides) | bs.FindFirstDifference(input_batched=True) | beam.Map(lambda found: found.position)
+        )
+
+    def theirs(sides: list[Any]) -> Any:
+        return sides | beam.CoGroupByKey() | beam.FlatMapTuple(_unequal) | beam.CombineGlobally(min)
+
+    def job(compare: Callable[[list[Any]], Any], shuffled: list[float]) -> None:
+        def build(pipeline: Any) -> None:
+            sides = [pipeline | kind >> _Chunks(kind, LENGTH) for kind in ("all-equal", "a^n b")]
+            assert_that(compare(sides), equal_to([LENGTH - 1]))
+
+        with shuffled_bytes() as sizes:
+            run_pipeline(build)
+        shuffled.append(sum(sizes) / 1e6)
+
+    megabytes: list[float] = []
+    times = seconds({"ours": partial(job, ours, megabytes), "peer": partial(job, theirs, megabytes)})
+    yield Speed("`FindFirstDifference`", "s", times["ours"], "`CoGroupByKey` of chunks", times["peer"])
+    yield Speed(
+        "`FindFirstDifference`, shuffled", "MB", megabytes[0], "`CoGroupByKey` of chunks", megabytes[1]
+    )
+
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, side) for side in ("left", "right")]
+        for last, path in enumerate(paths):
+            path.write_bytes(bytes(LENGTH - 1) + bytes([last]))
+        peer = seconds({"cmp": partial(subprocess.run, ["cmp", "-s", *paths])})["cmp"]
+        yield Speed("`beam-sketches cmp`", "s", command_cost("cmp", *paths, status=1).seconds, "`cmp`", peer)
+
+
+def _unequal(start: int, sides: Any) -> list[int]:
+    [left], [right] = sides
+    if left == right:
+        return []
+    return [start + int((np.frombuffer(left, np.uint8) != np.frombuffer(right, np.uint8)).argmax())]
+
+
 def _never(_: Any) -> bool:
     return False
 
@@ -165,13 +215,23 @@ def _one_pass() -> Iterator[Speed]:
     yield Speed("`PeriodFinder.update`", "ns a byte", tenth["finder"], "KMP in Python", tenth["kmp"])
 
 
-def _find_period(kind: str, length: int) -> None:
-    def build(pipeline: Any) -> None:
-        chunks = partial(_chunks, kind, length)
-        again = partial(generated, pipeline, chunks, "Again")
-        _ = generated(pipeline, chunks) | bs.FindPeriod(input_batched=True)._rereading(again)
+class _Chunks(Rereadable):
+    """Made afresh for each pass, as files are read."""
 
-    run_pipeline(build)
+    def __init__(self, kind: str, length: int) -> None:
+        super().__init__()
+        self._make = partial(_chunks, kind, length)
+
+    def again(self) -> "_Chunks":
+        return _Chunks(*self._make.args)
+
+    def expand(self, begin: Any) -> Any:
+        cues, make = begin if isinstance(begin, beam.PCollection) else begin | beam.Impulse(), self._make
+        return cues | beam.FlatMap(lambda _: make())
+
+
+def _find_period(kind: str, length: int) -> None:
+    run_pipeline(lambda pipeline: pipeline | _Chunks(kind, length) | bs.FindPeriod(input_batched=True))
 
 
 def _memory() -> Iterator[Speed]:
