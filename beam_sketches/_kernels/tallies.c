@@ -1,4 +1,4 @@
-/* Sums weights by id or by bucket, and finds the logarithmic buckets of floats. Twins and contracts: tallies.py. */
+/* Sums weights by id or by bucket, and finds the buckets of numbers. Twins and contracts: tallies.py. */
 #include "common.h"
 
 #define NOWHERE INT64_MIN
@@ -6,6 +6,14 @@
 #define OCTAVES (1 << 15)
 #define LEAST_NORMAL (1LL << 52)
 #define INFINITY_BITS (0x7FFLL << 52)
+/* A whole number below 2^51 in magnitude, plus this, has that number in its low bits. So adding it rounds, and
+   converts between floats and integers, which AVX2 has no instruction for. */
+#define PIVOT 0x1.8p52
+
+enum { INDEXES, FLOATS, INTEGERS };
+
+INLINE double float_of(u64 word) { return (union { u64 word; double value; }){word}.value; }
+INLINE u64 word_of(double value) { return (union { double value; u64 word; }){value}.word; }
 
 /* ---- Ids ---- */
 
@@ -72,17 +80,13 @@ VECTORISED(index_floats, (const i64 *words, Size n, int bits, i64 *out), (words,
 
 /* The bits of floats that lie in the same buckets as these integers. */
 VECTORISED(as_floats, (const i64 *integers, Size n, i64 *out), (integers, n, out)) {
-    /* AVX2 cannot convert, but adding 1.5 * 2^52 as an integer and subtracting it as a float does. */
     u64 large = 0;
     for (Size i = 0; i < n; i++) {
-        union { u64 word; double value; } x = {integers[i] + 0x4338000000000000ULL};
-        x.value -= 0x1.8p52;
-        out[i] = x.word, large |= (integers[i] + (1ULL << 51)) >> 52;
+        out[i] = word_of(float_of(integers[i] + word_of(PIVOT)) - PIVOT);
+        large |= (integers[i] + (1ULL << 51)) >> 52;
     }
-    for (Size i = 0; large && i < n; i++) {
-        double value = (integers[i] + (1ULL << 53)) >> 54 ? integers[i] & -2048 : integers[i];
-        memcpy(out + i, &value, 8);
-    }
+    for (Size i = 0; large && i < n; i++)
+        out[i] = word_of((integers[i] + (1ULL << 53)) >> 54 ? integers[i] & -2048 : integers[i]);
 }
 
 KERNEL(logarithmic_indexes) {
@@ -98,9 +102,50 @@ KERNEL(logarithmic_indexes) {
     Py_RETURN_NONE;
 }
 
-/* ---- Counting buckets ---- */
+/* ---- Even buckets ---- */
 
-enum { INDEXES, FLOATS, INTEGERS };
+/* Each quotient is rounded to the nearest integer, and lowered if its remainder is negative. The remainders are
+   exact, since neither half of a float loses a bit by `times`. `unfit` turns negative if a value is too large. */
+VECTORISED(divide_floats, (const i64 *words, Size n, double times, double divisor, i64 *out, i64 *unfit),
+           (words, n, times, divisor, out, unfit)) {
+    u64 largest = word_of((0x1p51 - 2) / times), beyond = 0;
+    double inverse = 1 / divisor;
+    for (Size i = 0; i < n; i++) {
+        double value = float_of(words[i]), high = float_of(words[i] & -(1LL << 27));
+        double product = value * times + PIVOT, rest = (high * times - (product - PIVOT)) + (value - high) * times;
+        double whole = float_of(word_of(product) - (word_of(rest) >> 63)) - PIVOT;
+        double quotient = whole * inverse + PIVOT, remainder = whole - (quotient - PIVOT) * divisor;
+        beyond |= largest - (words[i] & INT64_MAX);
+        out[i] = word_of(quotient) - word_of(PIVOT) - (word_of(remainder) >> 63);
+    }
+    *unfit |= beyond;
+}
+
+static int index_evenly(const i64 *words, Size n, int reading, double times, double divisor, i64 *out) {
+    i64 floats[BLOCK], unfit = 0;
+    for (Size start = 0; start < n && unfit >= 0; start += BLOCK) {
+        Size count = MIN(BLOCK, n - start);
+        if (reading == INTEGERS) as_floats(words + start, count, floats);
+        divide_floats(reading == INTEGERS ? floats : words + start, count, times, divisor, out + start, &unfit);
+    }
+    return unfit >= 0;
+}
+
+KERNEL(even_indexes) {
+    PyObject *words_object, *out_object;
+    int reading, fit;
+    long long times, divisor;
+    ARRAY(words); ARRAY(out);
+    if (!PyArg_ParseTuple(args, "OiLLO", &words_object, &reading, &times, &divisor, &out_object) ||
+        !borrow(words_object, &words, "words", I64, 1) || !borrow(out_object, &out, "out", I64 | WRITABLE, 1))
+        return NULL;
+    REQUIRE(words.len == out.len, "words and out must have one length");
+    REQUIRE(times > 0 && times < 1 << 26 && divisor > 0 && divisor < 1LL << 51, "times or divisor is out of range");
+    WITHOUT_GIL(out.shape[0], fit = index_evenly(words.buf, out.shape[0], reading, times, divisor, out.buf));
+    return PyBool_FromLong(fit);
+}
+
+/* ---- Counting buckets ---- */
 
 typedef struct {
     i64 index;
@@ -166,4 +211,4 @@ KERNEL(tally_buckets) {
     return PyLong_FromSsize_t(others);
 }
 
-MODULE(_tallies, EXPORT(tally_ids), EXPORT(logarithmic_indexes), EXPORT(tally_buckets))
+MODULE(_tallies, EXPORT(tally_ids), EXPORT(logarithmic_indexes), EXPORT(even_indexes), EXPORT(tally_buckets))

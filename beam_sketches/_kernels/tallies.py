@@ -1,4 +1,4 @@
-"""Sums weights by id or by bucket, and finds the logarithmic buckets of floats."""
+"""Sums weights by id or by bucket, and finds the buckets of numbers."""
 
 import numpy as np
 
@@ -9,8 +9,10 @@ INFINITE = 2**63 - 1
 NOWHERE = -(2**63)
 # Magnitudes lie between 2^-OCTAVES and 2^OCTAVES. It is part of the stored format.
 OCTAVES = 2**15
-# How to read words: as the indexes of buckets, or as floats or integers that go in logarithmic buckets.
+# How to read words: as the indexes of buckets, or as the floats or integers that go in them.
 INDEXES, FLOATS, INTEGERS = range(3)
+# What `even_indexes` takes is below these.
+TIMES_LIMIT, DIVISOR_LIMIT = 2**26, 2**51
 
 
 @kernel
@@ -35,6 +37,19 @@ def logarithmic_indexes(floats: np.ndarray, bits: int, out: np.ndarray) -> None:
     for special, index in [(0, 0), (np.inf, INFINITE), (-np.inf, -INFINITE)]:
         out[values == special] = index
     out[np.isnan(values)] = NOWHERE
+
+
+@kernel
+@np.errstate(invalid="ignore")
+def even_indexes(words: np.ndarray, reading: int, times: int, divisor: int, out: np.ndarray) -> bool:
+    """The exact floor of each value * `times` / `divisor`. Gives up at a NaN, or a product of about 2^51 or more."""
+    values = words.astype(np.float64) if reading == INTEGERS else words.view(np.float64)
+    if not (np.abs(values) <= (2**51 - 2) / times).all():
+        return False
+    high, nearest = (values.view(np.int64) & -(2**27)).view(np.float64), np.rint(values * times)
+    rests = (high * times - nearest) + (values - high) * times
+    out[:] = (nearest.astype(np.int64) - (rests < 0)) // divisor
+    return True
 
 
 @kernel

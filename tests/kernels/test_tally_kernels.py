@@ -1,5 +1,7 @@
 """The tallying kernels give their twins' results, and refuse arrays that they could overrun."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -56,6 +58,33 @@ def test_values_are_put_in_the_same_buckets(reading):
         table, rest = np.tile([tallies.NOWHERE, 0], (64, 1)), np.zeros((len(words), 2), np.int64)
         results.append((tally(words, reading, 29, None, table, rest), table.tolist(), rest.tolist()))
     assert results[0] == results[1]
+
+
+@pytest.mark.parametrize(
+    ("times", "divisor"), [(1, 1), (10, 1), (1, 60), (1000, 7), (2**26 - 1, 3), (1, 6 * 10**13)]
+)
+def test_even_buckets_are_those_of_exact_arithmetic(times, divisor):
+    most = (2**51 - 2) // times
+    integers = np.concatenate([WORDS.view(np.int64) % most >> np.arange(len(WORDS)) % 52, [0, most]])
+    edges = integers * times // divisor * divisor / times
+    floats = np.concatenate(
+        [edges, np.nextafter(edges, 0), np.nextafter(edges[edges < most], most), [5e-324]]
+    )
+    for reading, sizes in [(tallies.INTEGERS, integers), (tallies.FLOATS, floats)]:
+        values = np.concatenate([sizes, -sizes])
+        expected = [Fraction(value) * times // divisor for value in values.tolist()]
+        for index in (tallies.even_indexes, TWINS["even_indexes"]):
+            out = np.zeros(len(values), np.int64)
+            assert index(values.view(np.int64), reading, times, divisor, out)
+            assert out.tolist() == expected
+
+
+@pytest.mark.parametrize("value", [np.nan, -np.inf, 2.0**51, -(2**51), 2**63 - 1, -(2**63)])
+def test_even_buckets_give_up_on_what_floats_would_round(value):
+    values = np.array([1] * 300 + [value])
+    reading = tallies.INTEGERS if isinstance(value, int) else tallies.FLOATS
+    for index in (tallies.even_indexes, TWINS["even_indexes"]):
+        assert not index(values.view(np.int64), reading, 1, 3, np.zeros(301, np.int64))
 
 
 def test_arrays_that_do_not_fit_are_refused():

@@ -13,12 +13,15 @@ from functools import lru_cache
 import numpy as np
 
 from ..._kernels.tallies import (
+    DIVISOR_LIMIT,
     FLOATS,
     INDEXES,
     INFINITE,
     INTEGERS,
     NOWHERE,
     OCTAVES,
+    TIMES_LIMIT,
+    even_indexes,
     logarithmic_indexes,
     tally_buckets,
 )
@@ -141,7 +144,7 @@ class LogarithmicScale(Scale):
     def _for_kernel(self, digits: np.ndarray, unit: Fraction) -> tuple[np.ndarray, int, int]:
         if unit != 1 or digits.dtype == object:
             return super()._for_kernel(digits, unit)
-        return digits.view(np.int64), INTEGERS if digits.dtype == np.int64 else FLOATS, self._bits
+        return *_as_words(digits), self._bits
 
     def _quickly(self, digits: np.ndarray, unit: Fraction) -> tuple[np.ndarray, np.ndarray | None]:
         floats, (near, far) = digits.astype(np.float64), np.empty((2, len(digits)), np.int64)
@@ -174,6 +177,10 @@ class EvenScale(Scale):
 
     def _quickly(self, digits: np.ndarray, unit: Fraction) -> tuple[np.ndarray, np.ndarray | None]:
         times, divisor = (unit / self._step).as_integer_ratio()
+        if digits.dtype != object and times < TIMES_LIMIT and divisor < DIVISOR_LIMIT:
+            indexes = np.empty(len(digits), np.int64)
+            if even_indexes(*_as_words(digits), times, divisor, indexes):
+                return indexes, None
         # Floats lose nothing by a power of two, and a fraction that is dropped does not change the quotient.
         lossless = digits.dtype == np.int64 or (digits.dtype == np.float64 and times.bit_count() == 1)
         if lossless and max(times, divisor) < 2**62 and _largest(digits) * times < 2**63 - 1:
@@ -184,6 +191,10 @@ class EvenScale(Scale):
         steps = digits.astype(np.float64, copy=False) * (times / divisor)
         certain = np.abs(steps - np.rint(steps)) > np.abs(steps) * _DOUBT
         return np.where(certain, np.floor(steps), NOWHERE).astype(np.int64), ~certain
+
+
+def _as_words(digits: np.ndarray) -> tuple[np.ndarray, int]:
+    return digits.view(np.int64), INTEGERS if digits.dtype == np.int64 else FLOATS
 
 
 def _largest(digits: np.ndarray) -> float:
