@@ -6,6 +6,12 @@ The names outside `__all__` serve the command line, and are not public.
 from ._columns import Bar as Bar
 from ._columns import Figures as Figures
 from ._columns import Spread as Spread
+from ._compare import Compare
+from ._comparing import CompareSaved as CompareSaved
+from ._comparing import Request as Request
+from ._comparing import SavedTable as SavedTable
+from ._comparing import SaveTable as SaveTable
+from ._comparing import TableDifference as TableDifference
 from ._drift import ColumnDrift as ColumnDrift
 from ._drift import Drift
 from ._profile import Profile
@@ -18,4 +24,4 @@ from ._saved_sketches import load_stored as load_stored
 from ._saved_sketches import respelling_warning as respelling_warning
 from ._saved_sketches import sum_of_files as sum_of_files
 
-__all__ = ["Drift", "Profile"]
+__all__ = ["Compare", "Drift", "Profile"]

@@ -9,6 +9,7 @@ from ...io import File, is_keyed, is_sealed, read_keyed
 from ...sketches import from_bytes
 from ...sketches._core import MAGIC, access
 from ...sketches._recovery_sketch import hashable
+from .._comparing import sum_of_saved
 from .profiles import StoredProfile
 
 # A sketch's bytes, or those of several by key. Open sketches can be a hundred times larger.
@@ -60,6 +61,8 @@ def _combined(total: Stored, other: Stored, negate: bool, notes: list[str]) -> S
         return _sum(total, other, negate)
     if isinstance(total, bytes) or isinstance(other, bytes):
         raise IncompatibleSketchError("one holds a single sketch, and the other sketches by key")
+    if (tables := sum_of_saved(total, other, negate, notes)) is not None:
+        return tables
     ours, theirs = map(StoredProfile.of, (total, other))
     if ours and theirs:
         total, other = (profile.stored() for profile in ours.aligned(theirs, notes))
