@@ -2,15 +2,12 @@
 
 import argparse
 import os
-from typing import Any
 
 from .. import tables
 from ..io import File
 from ._reports import profile, profile_page, sketches
 from ._running import Job
 from ._terminal import Report
-
-_load: Any = tables.load_stored
 
 
 def combine(job: Job, args: argparse.Namespace, added: list[File], taken: list[File]) -> Report:

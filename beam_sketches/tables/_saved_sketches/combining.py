@@ -6,9 +6,8 @@ from contextlib import contextmanager
 from ..._keys import Key
 from ...errors import CorruptSketchError, IncompatibleSketchError, SketchOverflowError
 from ...io import File, is_keyed, is_sealed, read_keyed
-from ...sketches import from_bytes
+from ...sketches import from_bytes, hashable
 from ...sketches._core import MAGIC, access
-from ...sketches._recovery_sketch import hashable
 from .._comparing import sum_of_saved
 from .profiles import StoredProfile
 
