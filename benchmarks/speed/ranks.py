@@ -1,0 +1,161 @@
+"""TopKSketch and QuantileSketch, on their own and in pipelines."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
+from operator import itemgetter
+
+import apache_beam as beam
+import datasketches
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from apache_beam.transforms.combiners import Count, ToList, Top
+from apache_beam.transforms.stats import ApproximateQuantiles
+
+import beam_sketches as bs
+from tests.support.shuffles import shuffled_bytes
+
+from ..harness import Speed, generated, run_pipeline, seconds
+
+TITLE = "Top keys and quantiles"
+VALUES = 2_000_000
+ELEMENTS = 500_000
+# The size of DataSketches' map, as a power of two, and the error that it promises with that.
+MAP_BITS = 12
+ERROR = datasketches.frequent_strings_sketch(MAP_BITS).epsilon
+FREQUENT, KLL = "DataSketches frequent items", "DataSketches KLL, k=200"
+Task = Callable[[], object]
+
+
+def run() -> Iterator[str | Speed]:
+    yield (
+        f"Arrays have {VALUES:,} values, and each time includes one answer. Strings are numbers' digits. Both "
+        f"sketches of top keys promise an error of {ERROR:.3%} of the total; DataSketches takes no array of "
+        "strings, so it loops over a list that is made beforehand. Numbers are lognormal. KLL errs by 1.3% in "
+        f"rank and ours by 1% in value. Pipelines have {ELEMENTS:,} elements, on the FnApiRunner."
+    )
+    random = np.random.default_rng(0)
+    for name, numbers in [
+        ("Zipf 1.2", random.zipf(1.2, VALUES)),
+        ("all distinct", random.permutation(VALUES)),
+    ]:
+        yield from _top_keys(name, pa.array(numbers).cast(pa.string()))
+    yield from _quantiles(random.lognormal(5, 1, VALUES))
+    yield from _in_beam()
+
+
+def _rows(
+    task: str,
+    size: int,
+    ours: Task,
+    peers: dict[str, Task],
+    target: float | None = None,
+    repeats: int = 5,
+) -> Iterator[Speed]:
+    """The target is for the first peer."""
+    ns = {name: time * 1e9 / size for name, time in seconds({"ours": ours, **peers}, repeats).items()}
+    for place, name in enumerate(peers):
+        yield Speed(task, "ns a value", ns["ours"], name, ns[name], None if place else target)
+
+
+def _top_keys(name: str, strings: pa.Array) -> Iterator[Speed]:
+    listed, database = strings.to_pylist(), duckdb.connect(config={"threads": 1})
+    database.register("strings", pa.table({"key": strings}))
+
+    def ours() -> bs.TopKSketch:
+        sketch = bs.TopKSketch(ERROR)
+        sketch.update(strings)
+        sketch.top(10)
+        return sketch
+
+    def frequent() -> datasketches.frequent_strings_sketch:
+        sketch = datasketches.frequent_strings_sketch(MAP_BITS)
+        update = sketch.update
+        for key in listed:
+            update(key)
+        sketch.get_frequent_items(datasketches.frequent_items_error_type.NO_FALSE_POSITIVES)
+        return sketch
+
+    peers = {
+        FREQUENT: frequent,
+        "DuckDB `approx_top_k`": lambda: database.sql("select approx_top_k(key, 10) from strings").fetchall(),
+        "Arrow `value_counts`, exact": lambda: pc.top_k_unstable(pc.value_counts(strings).field(1), 10),
+    }
+    yield from _rows(f"`TopKSketch`, Arrow strings, {name}", VALUES, ours, peers, 5, repeats=3)
+    sizes = len(ours().to_bytes()), len(frequent().serialize())
+    yield Speed(f"`TopKSketch` stored, {name}", "bytes", sizes[0], FREQUENT, sizes[1], 1)
+
+
+def _quantiles(values: np.ndarray) -> Iterator[Speed]:
+    def ours(array: np.ndarray, step: float | None = None) -> None:
+        sketch = bs.QuantileSketch(step=step)
+        sketch.update(array)
+        sketch.quantile(0.5)
+
+    def kll(kind: type, array: np.ndarray) -> None:
+        sketch = kind(200)
+        sketch.update(array)
+        sketch.get_quantile(0.5)
+
+    integers, doubles = (
+        (values * 1000).astype(np.int64),
+        partial(kll, datasketches.kll_doubles_sketch, values),
+    )
+    peers = {
+        KLL: doubles,
+        "Arrow `tdigest`": partial(pc.tdigest, values),
+        "NumPy `partition`, exact": partial(np.partition, values, VALUES // 2),
+    }
+    yield from _rows("`QuantileSketch`, float64", VALUES, partial(ours, values), peers, 10)
+    whole = {KLL: partial(kll, datasketches.kll_ints_sketch, integers.astype(np.int32))}
+    for task, job, peer in [
+        ("int64", partial(ours, integers), whole),
+        ("float64, `step=0.1`", partial(ours, values, 0.1), {KLL: doubles}),
+        ("int64, `step=60`", partial(ours, integers, 60), whole),
+    ]:
+        yield from _rows(f"`QuantileSketch`, {task}", VALUES, job, peer, 10)
+
+
+@cache
+def _numbers() -> list[float]:
+    return np.random.default_rng(0).lognormal(5, 1, ELEMENTS).tolist()
+
+
+@cache
+def _words() -> list[str]:
+    return list(map(str, np.random.default_rng(0).zipf(1.2, ELEMENTS).tolist()))
+
+
+def _job(elements: Callable[[], Iterable[object]], transform: Callable[[], beam.PTransform]) -> Task:
+    elements()
+    return lambda: run_pipeline(lambda pipeline: generated(pipeline, elements) | transform())
+
+
+def _in_beam() -> Iterator[Speed]:
+    numbers, words = partial(_job, _numbers), partial(_job, _words)
+    peers = {
+        "`Count.Globally`": numbers(Count.Globally),
+        "`ApproximateQuantiles`": numbers(partial(ApproximateQuantiles.Globally, 3)),
+    }
+    yield from _rows("`Quantiles`", ELEMENTS, numbers(partial(bs.Quantiles, [0.5])), peers, 1)
+
+    task, peer = "`Quantiles(exact=True)`", "Gathering them, and NumPy's `median`"
+    exact = numbers(partial(bs.Quantiles, [0.5], exact=True))
+    gathered = numbers(lambda: ToList() | beam.Map(np.median))
+    yield from _rows(task, ELEMENTS, exact, {peer: gathered}, repeats=2)
+    yield Speed(task, "bytes shuffled", _shuffled(exact), peer, _shuffled(gathered))
+
+    peers = {
+        "`Count.Globally`": words(Count.Globally),
+        "`Count.PerElement` and `Top`, exact": words(
+            lambda: Count.PerElement() | Top.Of(10, key=itemgetter(1))
+        ),
+    }
+    yield from _rows("`TopK`, Zipf 1.2", ELEMENTS, words(partial(bs.TopK, 10)), peers, repeats=3)
+
+
+def _shuffled(job: Task) -> int:
+    with shuffled_bytes() as sizes:
+        job()
+    return sum(sizes)
