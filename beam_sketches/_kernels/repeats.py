@@ -1,28 +1,24 @@
-"""Counts equal integers: directly where their range is small, and otherwise in a hash table."""
+"""Counts integers that lie in a small range."""
 
 import numpy as np
 
 from .dispatch import kernel
-
-
-def repeats(values: np.ndarray, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """The row in which each distinct value first comes, ascending, and the sum of its weights."""
-    firsts, counts = np.empty(len(values), np.int64), np.empty(len(values), np.int64)
-    distinct = count_repeats(_plain(values), None if weights is None else _plain(weights), firsts, counts)
-    return firsts[:distinct], counts[:distinct].copy()
-
-
-def _plain(array: np.ndarray) -> np.ndarray:
-    return np.require(array, requirements=["C", "A"])
+from .mixing import MASK
 
 
 @kernel
-def count_repeats(
-    values: np.ndarray, weights: np.ndarray | None, firsts: np.ndarray, counts: np.ndarray
-) -> int:
-    """Fills the start of `firsts` and `counts` from int32 or int64 values, and returns how far. Sums wrap."""
-    _, rows, position = np.unique(values, return_index=True, return_inverse=True)
-    sums, order = np.zeros(len(rows), np.int64), np.argsort(rows)
-    np.add.at(sums, position, 1 if weights is None else weights)
-    firsts[: len(rows)], counts[: len(rows)] = rows[order], sums[order]
-    return len(rows)
+def count_in_range(values: np.ndarray, low: int, counters: np.ndarray) -> bool:
+    """Adds 1 to the uint8 or uint32 `counters[value - low]` for each int32 or int64 value. Differences wrap.
+
+    If a value has no counter, or a counter would overflow, it changes nothing and returns False.
+    """
+    places, counts = np.unique(
+        values.astype(np.int64).view(np.uint64) - np.uint64(low & MASK), return_counts=True
+    )
+    if places.max(initial=0) >= len(counters) and len(places):
+        return False
+    counts += counters[places]
+    if counts.max(initial=0) > np.iinfo(counters.dtype).max:
+        return False
+    counters[places] = counts
+    return True

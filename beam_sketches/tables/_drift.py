@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
 from ..results import Estimate, KeyCount
 from ..transforms._engine import Shown, checked_sides
-from ._columns import Column, Sizes, ids_of, movement, spelt_apart
+from ._columns import Column, Sizes, ids_of, movement, spelt_apart, with_floats
 from ._profiling import Plan, Recounts, gathered, recounts
 
 
@@ -126,9 +126,8 @@ def _with_names(draft: _Draft, side: int, seed: int, found: Recounts, _gate: obj
 
 def _as_row(draft: _Draft) -> ColumnDrift:
     names = [key if isinstance(key, str) else None for key, _ in draft.moved]
-    return draft.row._replace(
-        moved=[it._replace(key=name) for it, name in zip(draft.row.moved, names, strict=True)]
-    )
+    moved = [it._replace(key=name) for it, name in zip(draft.row.moved, names, strict=True)]
+    return with_floats(draft.row._replace(moved=moved))
 
 
 beam.coders.registry.register_coder(ColumnDrift, beam.coders.RowCoder)

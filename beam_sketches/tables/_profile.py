@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
 from ..results import KeyCount
 from ..transforms._engine import Shown, checked_sides
-from ._columns import Column, ColumnProfile, Figures, Sizes, ids_of
+from ._columns import Column, ColumnProfile, Figures, Sizes, ids_of, with_floats
 from ._profiling import Plan, Recounts, gathered, recounts
 
 
@@ -85,7 +85,7 @@ def _with_top(findings: Findings, top: int, counts: Recounts, _gate: object) -> 
 
 
 def _as_row(findings: Findings) -> ColumnProfile:
-    return findings.figures.as_row()
+    return with_floats(findings.figures.as_row())
 
 
 beam.coders.registry.register_coder(ColumnProfile, beam.coders.RowCoder)

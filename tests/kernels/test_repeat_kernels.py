@@ -4,27 +4,22 @@ import numpy as np
 import pytest
 
 from beam_sketches._kernels.dispatch import TWINS
-from beam_sketches._kernels.repeats import count_repeats
+from beam_sketches._kernels.repeats import count_in_range
 
 
-@pytest.mark.parametrize("count", [count_repeats, TWINS["count_repeats"]], ids=["kernel", "twin"])
-@pytest.mark.parametrize("dtype", [np.int32, np.int64])
-@pytest.mark.parametrize("length", [0, 1, 700])
-def test_repeats_are_counted_in_narrow_and_wide_ranges(count, dtype, length):
-    rng, limits = np.random.default_rng(length), np.iinfo(dtype)
-    pools = [
-        np.arange(-40, 40),
-        np.arange(300) << 20,
-        [limits.min, limits.max, 0],
-        [limits.max - 1, limits.max],
-    ]
-    for pool in pools:
-        values = rng.choice(np.array(pool, dtype), length)
-        for weights in (None, rng.integers(-5, 5, length)):
-            expected = Counter()
-            for row, value in enumerate(values.tolist()):
-                expected[value] += 1 if weights is None else weights[row]
-            firsts, counts = np.empty((2, length), np.int64)
-            distinct = count(values, weights, firsts, counts)
-            assert firsts[:distinct].tolist() == list(map(values.tolist().index, expected))
-            assert counts[:distinct].tolist() == list(expected.values())
+@pytest.mark.parametrize("count", [count_in_range, TWINS["count_in_range"]], ids=["kernel", "twin"])
+@pytest.mark.parametrize("kind", [np.int32, np.int64])
+@pytest.mark.parametrize("width", [np.uint8, np.uint32])
+def test_a_range_is_counted_whole_or_not_at_all(count, kind, width):
+    for low in (-40, int(np.iinfo(kind).min), int(np.iinfo(kind).max) - 80):
+        values = (np.random.default_rng(0).integers(0, 80, 700) + low).astype(kind)
+        counters = np.zeros(80, width)
+        assert count(values, low, counters) and count(values[:0], low, counters)
+        expected = [Counter(values.tolist())[low + place] for place in range(80)]
+        assert counters.tolist() == expected
+
+        assert not count(np.append(values, kind(low + 80)), low, counters)
+        assert not count(values, low + 1, counters)
+        counters[values[-1] - low] = expected[values[-1] - low] = np.iinfo(width).max - 1
+        assert not count(values, low, counters)
+        assert counters.tolist() == expected

@@ -3,7 +3,7 @@
 from .column import Column, ids_of
 from .counting import counts_of_ids
 from .movement import movement
-from .records import Bar, ColumnProfile, Figures, Spread
+from .records import Bar, ColumnProfile, Figures, Spread, with_floats
 from .sketches import RELEASED_PARTS, Cells, ColumnSketches, Sizes, spelt_apart
 from .state import EXACT_VALUES, ColumnState
 
@@ -23,4 +23,5 @@ __all__ = [
     "ids_of",
     "movement",
     "spelt_apart",
+    "with_floats",
 ]

@@ -2,28 +2,22 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from ..._kernels.dispatch import Words
 from ..._keys import KeyId, identify, identify_one
 from ...results import Estimate, KeyCount
 from ...sketches._core import access
 from ...sketches._levels import Reading, TableReading, reading_of
 from .counting import NO_COUNTS, Counts
 from .records import Figures, Spread
+from .sketched import Sketched
 from .sketches import FRACTIONS, Cells, ColumnSketches, Sizes, count_of
-from .spread import Extremes, spread_of_counts, spread_of_sketches
+from .spread import spread_of_counts, spread_of_sketches
 
 _CURVE_POINTS = 48
-
-
-class Sketched(NamedTuple):
-    """Sketches of a column's values, and the least and greatest of those where that is known."""
-
-    sketches: ColumnSketches
-    extremes: Extremes
 
 
 class Column:
@@ -37,7 +31,7 @@ class Column:
 
     @classmethod
     def of_sketches(cls, name: str, sketches: ColumnSketches) -> "Column":
-        return cls(name, sketches.sizes, sketches.count_cells(), NO_COUNTS, Sketched(sketches, {}))
+        return cls(name, sketches.sizes, sketches.count_cells(), NO_COUNTS, Sketched(sketches, None))
 
     @classmethod
     def absent(cls, name: str, sizes: Sizes) -> "Column":
@@ -52,9 +46,9 @@ class Column:
         """Of the values. They are only built where they are needed."""
         if self._sketched is not None:
             return self._sketched.sketches
-        sketches = ColumnSketches.empty(self.sizes)
-        sketches.add(self._values)
-        return sketches
+        sketched = Sketched(ColumnSketches.empty(self.sizes), None)
+        sketched.add(self._values)
+        return sketched.sketches
 
     @cached_property
     def reading(self) -> Reading:
@@ -85,6 +79,7 @@ class Column:
         wanted = ids_of(pairs, self.sizes.seed)
         rows = np.flatnonzero(np.isin(self._ids, wanted))
         names = dict(zip(self._ids[rows].tolist(), self._values.texts.take(rows).to_pylist(), strict=True))
+        names |= {known: pair.key for known, pair in self._watched(wanted).items()}
         return [
             KeyCount(names.get(int(known), key), count)
             for known, (key, count) in zip(wanted, pairs, strict=True)
@@ -93,6 +88,12 @@ class Column:
     def figures(self, top: int) -> Figures:
         """With twice `top` candidates for the top values, since the counts of a crowded sketch are estimates."""
         answers, positions = self.reading.answers, self.reading.top_positions(2 * top)
+        candidates, margin = (
+            self.named(self.reading.named(positions)),
+            answers.margins[positions].max(initial=0),
+        )
+        if len(watched := self._watched(self.reading.ids[positions])) == len(positions):
+            candidates, margin = list(watched.values()), 0
         return Figures(
             column=self.name,
             rows=self.cells.rows,
@@ -102,8 +103,8 @@ class Column:
             f3=answers.moment(3.0),
             entropy=answers.entropy(),
             max_count=answers.max_count(),
-            top=self.named(self.reading.named(positions)),
-            top_margin=float(np.ceil(answers.margins[positions].max(initial=0))),
+            top=candidates,
+            top_margin=float(np.ceil(margin)),
             spread=self._spread(),
             curve=self._curve(),
         )
@@ -113,10 +114,13 @@ class Column:
             part: sketch.to_bytes() for part, sketch in self.sketches.with_cells(self.cells)._asdict().items()
         }
 
+    def _watched(self, ids: Words) -> dict[int, KeyCount]:
+        return {} if self._sketched is None else self._sketched.watched.among(ids)
+
     def _spread(self) -> Spread | None:
         if self._sketched is None:
             return spread_of_counts(self._values)
-        reading, (sketches, extremes) = self.reading, self._sketched
+        reading, sketches = self.reading, self.sketches
         if reading.answers.exact and self.sizes.key_bytes is not None:
             texts = [key for key, _ in reading.named(np.arange(len(reading.ids)))]
             if all(isinstance(text, str) for text in texts):
@@ -124,7 +128,7 @@ class Column:
         if self.cells.older_rows or (reading.answers.exact and reading.counts.min(initial=0) < 0):
             return None
         all_whole = not count_of(sketches.remarks, FRACTIONS)
-        return spread_of_sketches(sketches.by_scale, self.total, all_whole, extremes)
+        return spread_of_sketches(sketches.by_scale, self.total, all_whole, self._sketched.extremes or {})
 
     def _curve(self) -> list[tuple[int, float, float, float]]:
         sizes = np.unique(np.abs(self.reading.counts))

@@ -8,10 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._kernels.dispatch import Words
-from ..._kernels.repeats import repeats
+from ..._kernels.mixing import mix
+from ..._kernels.tallies import tally_ids
 from ..._keys import identify, mass_of
 from ...errors import SketchOverflowError
 from ...io import as_text
+from .bits import bits_of
 
 
 class Counts(NamedTuple):
@@ -19,6 +21,11 @@ class Counts(NamedTuple):
 
     texts: pa.Array
     counts: np.ndarray
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return int(self.texts.get_total_buffer_size())
 
     def take(self, rows: np.ndarray) -> "Counts":
         return Counts(self.texts.take(rows), self.counts[rows])
@@ -36,21 +43,28 @@ class Counts(NamedTuple):
 NO_COUNTS = Counts(pa.array([], pa.string()), np.empty(0, np.int64))
 
 
+def spelt(cells: pa.Array, weights: np.ndarray | None) -> Counts:
+    """Each cell that holds a value, by itself."""
+    texts, weights = _present(as_text(cells), weights)
+    return Counts(texts, np.ones(len(texts), np.int64) if weights is None else weights)
+
+
 def counted(cells: pa.Array, weights: np.ndarray | None, seed: int) -> tuple[Counts, int]:
     """The counts of a column's values, and how many of its cells hold one."""
-    if _is_coded(cells):
-        cells, weights = _present(cells, weights)
-        codes, counts = _distinct(cells.indices, cells.indices.cast(pa.int32()).to_numpy(), weights)
-        texts = as_text(cells.dictionary.take(codes))
-    elif (integers := _as_integers(cells)) is not None:
-        if cells.null_count:
-            return counted(*_present(cells, weights), seed)
-        values, counts = _distinct(cells, integers, weights)
-        texts = as_text(values)
+    if weights is not None and mass_of(weights) >= 2**63:
+        raise SketchOverflowError("the total weight is too large: counts must stay below 2^60 in magnitude")
+    is_coded = _is_coded(cells)
+    if (bits := bits_of(cells.indices if is_coded else cells)) is None:
+        texts, weights = spelt(cells, weights)
+        return Counts(*_distinct(texts, identify(texts, seed), weights)), len(texts)
+    cells, weights = _present(cells, weights)
+    if is_coded and weights is None and len(cells.dictionary) <= len(cells):
+        counts = np.bincount(cells.indices.to_numpy().astype(np.intp))
+        values, counts = cells.dictionary.take(np.flatnonzero(counts)), counts[counts != 0]
     else:
-        cells, weights = _present(as_text(cells), weights)
-        texts, counts = _distinct(cells, identify(cells, seed).view(np.int64), weights)
-    return Counts(texts, counts), len(cells)
+        weights = np.ones(len(cells), np.int64) if weights is None else weights
+        values, counts = _distinct(cells, mix(bits.astype(np.int64, copy=False).view(np.uint64)), weights)
+    return Counts(as_text(values), counts), len(cells)
 
 
 def counts_of_ids(cells: pa.Array, weights: np.ndarray | None, ids: Words, seed: int) -> dict[str, int]:
@@ -69,13 +83,10 @@ def netted(parts: Sequence[Counts], seed: int) -> Counts:
     return total if total.counts.all() else total.take(np.flatnonzero(total.counts))
 
 
-def _distinct(
-    cells: pa.Array, integers: np.ndarray, weights: np.ndarray | None
-) -> tuple[pa.Array, np.ndarray]:
-    if weights is not None and mass_of(weights) >= 2**63:
-        raise SketchOverflowError("the total weight is too large: counts must stay below 2^60 in magnitude")
-    firsts, counts = repeats(integers, weights)
-    return cells if len(firsts) == len(cells) else cells.take(firsts), counts
+def _distinct(cells: pa.Array, ids: Words, weights: np.ndarray) -> tuple[pa.Array, np.ndarray]:
+    firsts, counts = np.empty((2, len(ids)), np.int64)
+    distinct = tally_ids(ids, np.require(weights, np.int64, "CA"), firsts, counts)
+    return cells if distinct == len(cells) else cells.take(firsts[:distinct]), counts[:distinct].copy()
 
 
 def _present(cells: pa.Array, weights: np.ndarray | None) -> tuple[pa.Array, np.ndarray | None]:
@@ -88,21 +99,3 @@ def _present(cells: pa.Array, weights: np.ndarray | None) -> tuple[pa.Array, np.
 def _is_coded(cells: pa.Array) -> bool:
     """Whether the codes of a dictionary tell which cells are missing."""
     return pa.types.is_dictionary(cells.type) and not cells.dictionary.null_count
-
-
-def _as_integers(cells: pa.Array) -> np.ndarray | None:
-    """The bits of each cell as one int32 or int64, if they fit."""
-    kind = cells.type
-    if pa.types.is_boolean(kind):
-        return _as_integers(cells.cast(pa.int8()))
-    is_decimal = pa.types.is_decimal(kind)
-    if not len(cells) or pa.types.is_null(kind) or not (is_decimal or pa.types.is_primitive(kind)):
-        return None
-    size = min(kind.byte_width, 8)
-    step = kind.byte_width // size
-    parts = np.frombuffer(cells.buffers()[1], f"i{size}", step * len(cells), cells.offset * kind.byte_width)
-    if step == 1:
-        return parts if size >= 4 else parts.astype(np.int32)
-    # A wide decimal mostly fits its lowest word.
-    low = parts[::step].copy()
-    return low if is_decimal and all((parts[at::step] == low >> 63).all() for at in range(1, step)) else None

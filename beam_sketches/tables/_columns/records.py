@@ -2,9 +2,12 @@
 
 # ruff: noqa: UP045 (Beam makes no schema of `X | None`)
 from collections.abc import Sequence
-from typing import NamedTuple, Optional
+from typing import NamedTuple, Optional, TypeVar
 
 from ...results import Estimate, KeyCount
+from ...transforms._engine import as_field
+
+_Row = TypeVar("_Row", bound=NamedTuple)
 
 
 class ValueCount(NamedTuple):
@@ -83,3 +86,8 @@ class Figures(NamedTuple):
         shared = {field: getattr(self, field) for field in self._fields if field in ColumnProfile._fields}
         shared["top"] = [ValueCount(key if isinstance(key, str) else None, count) for key, count in self.top]
         return ColumnProfile(**shared, **({} if self.spread is None else self.spread._asdict()))
+
+
+def with_floats(row: _Row) -> _Row:
+    """As its schema promises. An exact Estimate holds ints, which may be too large for a sink."""
+    return row._make(as_field(field, None) for field in row)

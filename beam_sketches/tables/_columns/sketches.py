@@ -3,15 +3,10 @@
 from collections.abc import Mapping
 from typing import NamedTuple, TypeGuard
 
-import numpy as np
-
-from ..._keys import mass_of
 from ...errors import IncompatibleSketchError
 from ...sketches import CountSketch, MomentSketch, NetDistinctSketch, QuantileSketch, RecoverySketch, Sketch
 from ...sketches._core import access
-from .counting import Counts
-from .scales import NUMBER, measured
-from .spread import EMPTY_SKETCHES, Extremes, as_sketched
+from .spread import EMPTY_SKETCHES
 
 # The keys of `ColumnSketches.cells`.
 _ROWS, _MISSING = range(2)
@@ -104,26 +99,6 @@ class ColumnSketches(NamedTuple):
         for sketch in (self.distinct, self.f2, self.moments):
             access.as_counters(sketch)
         return self
-
-    def merge(self, other: "ColumnSketches") -> None:
-        for total, part in zip(self, other, strict=True):
-            access.merge_into(total, part)
-
-    def add(self, values: Counts) -> Extremes | None:
-        """Hashes each value once for all the sketches. Returns the values' extremes, unless some are deleted."""
-        named = list(access.plan_of(self.moments).records(*values))
-        bare, mass = [np.ascontiguousarray(records[:, :2]) for records in named], mass_of(values.counts)
-        for sketch, blocks in ((self.moments, named), (self.distinct, bare), (self.f2, bare)):
-            access.absorb(sketch, blocks, mass)
-        extremes = {}
-        for scale, rows, numbers in measured(values.texts):
-            counts = values.counts[rows]
-            self.by_scale[scale].update(as_sketched(scale, numbers), counts)
-            if scale == NUMBER:
-                self.remarks.add(FRACTIONS, int(counts[numbers != np.floor(numbers)].sum()))
-            if len(there := numbers if counts.all() else numbers[counts != 0]):
-                extremes[scale] = there.min(), there.max()
-        return None if values.counts.min(initial=0) < 0 else extremes
 
 
 def count_of(sketch: RecoverySketch, key: int) -> int:

@@ -12,7 +12,7 @@ from .counting import Counts
 from .records import Bar, Spread
 from .scales import DATE, DAY_SECONDS, NUMBER, TIME, TIMESTAMP, measured
 
-_BARS = 20
+_BARS, _MOST_DIGITS = 20, 4
 # Sketches merge only if their buckets are the same, so these are part of the stored form.
 EMPTY_SKETCHES = {
     NUMBER: QuantileSketch(0.001),
@@ -70,11 +70,13 @@ def _exact_spread(scale: str, numbers: np.ndarray, reached: np.ndarray) -> Sprea
 
 
 def _edges(numbers: np.ndarray, grain: int) -> list[float]:
-    """Whole numbers and days get bars of a whole width, or some bars would hold more of them than others."""
+    """A bar spans a whole number of days, units or cents, or some bars would hold more of them than others."""
     low, high = float(numbers[0]), float(numbers[-1])
-    if max(-low, high) < 2**52 and (numbers == np.floor(numbers)).all():
-        width = grain * math.ceil((high - low + grain) / grain / _BARS)
-        return [low + width * bar for bar in range(int((high - low) // width) + 2)]
+    for parts in (10**digits for digits in range(_MOST_DIGITS + 1)):
+        if max(-low, high) < 2**50 / parts and (numbers == np.round(numbers * parts) / parts).all():
+            first, last = round(low * parts), round(high * parts)
+            width = grain * math.ceil((last - first + grain) / grain / _BARS)
+            return [edge / parts for edge in range(first, last + width + 1, width)]
     inner = {low * (1 - bar / _BARS) + high * (bar / _BARS) for bar in range(1, _BARS)}
     return [low, *sorted(edge for edge in inner if low < edge < high), high]
 

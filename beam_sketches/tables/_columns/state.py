@@ -1,25 +1,27 @@
 """A column while it is read: its exact counts as long as they are few, and then its sketches."""
 
-from copy import deepcopy
-
 import numpy as np
 import pyarrow as pa
 
 from ..._keys import COUNT_LIMIT, mass_of
-from .column import Column, Sketched
-from .counting import NO_COUNTS, Counts, counted, netted
+from .column import Column
+from .counting import NO_COUNTS, Counts, counted, netted, spelt
+from .ranges import RangeCounts
+from .sketched import Sketched
 from .sketches import Cells, ColumnSketches, Sizes
-from .spread import Extremes, widened
 
 EXACT_VALUES = 1 << 17
 _EXACT_BYTES = 8 << 20
+_WATCHED_VALUES, _WATCHED_BYTES = 2048, 1 << 20
 # Counting has a cost for each call, so the cells of short tables wait for more.
 _WAITING_BYTES = 1 << 19
 _MOST_PARTS = 64
+# After a batch with hardly a repeat, this many go to the sketches uncounted.
+_UNCOUNTED_BATCHES, _HARDLY_A_REPEAT = 15, 0.8
 
 
 class ColumnState:
-    """The column is the sum of the cells that wait, the counts that are held, and the sketches.
+    """The column is the sum of the cells that wait, those counted in a range, the counts held, and the sketches.
 
     Once there are sketches, only the `names` most frequent values of each batch are held, to name the top ones.
     """
@@ -27,13 +29,12 @@ class ColumnState:
     def __init__(self, sizes: Sizes, names: int) -> None:
         self._sizes, self._names = sizes, names
         self._waiting: list[tuple[pa.Array, np.ndarray | None]] = []
-        self._waiting_bytes = 0
+        self._waiting_bytes = self._to_leave_uncounted = 0
+        self._range = RangeCounts()
         self._netted = NO_COUNTS
         self._unnetted: list[Counts] = []
         self.present = self.corrected = 0
-        self.sketches: ColumnSketches | None = None
-        # Of the values in the sketches. None after a delete, which may have taken one of them out.
-        self.extremes: Extremes | None = {}
+        self.sketched: Sketched | None = None
 
     def add(self, cells: pa.ChunkedArray, weights: np.ndarray | None, corrected: int) -> None:
         """`corrected` of the cells had another spelling in version 0.1."""
@@ -53,10 +54,11 @@ class ColumnState:
         held = other.held()
         self.present += other.present
         self.corrected += other.corrected
-        if other.sketches is not None:
-            self._started_sketches().merge(other.sketches)
-            self.extremes = widened(self.extremes, other.extremes)
-        if not len(self._netted.counts) and self.sketches is None:
+        if self.sketched is None:
+            self.sketched = other.sketched and other.sketched.copy()
+        elif other.sketched is not None:
+            self.sketched.merge(other.sketched)
+        if not len(self._netted.counts) and self.sketched is None:
             self._netted = held
         else:
             self._hold(held)
@@ -68,6 +70,7 @@ class ColumnState:
     def held(self) -> Counts:
         """What is not in the sketches, with each value once."""
         self._count_waiting()
+        self._drain_range()
         if self._unnetted:
             self._net()
         return self._netted
@@ -76,26 +79,38 @@ class ColumnState:
         """What has been read so far. The state can go on taking cells."""
         held = self.held()
         cells = Cells(rows, rows - self.present, 0, self.corrected, rows * from_folders)
-        if self.sketches is None:
-            return Column(name, self._sizes, cells, held, None)
-        whole = deepcopy(self.sketches)
-        extremes = widened(self.extremes, whole.add(held))
-        return Column(name, self._sizes, cells, held, Sketched(whole, extremes or {}))
+        if whole := self.sketched and self.sketched.copy():
+            whole.add(held)
+        return Column(name, self._sizes, cells, held, whole)
 
     def _count_waiting(self) -> None:
         if not self._waiting:
             return
-        chunks, weights = zip(*self._waiting, strict=True)
+        chunks, parts = zip(*self._waiting, strict=True)
         self._waiting, self._waiting_bytes = [], 0
         cells = chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)
-        values, present = counted(
-            cells, None if weights[0] is None else np.concatenate(weights), self._sizes.seed
-        )
+        weights = None if parts[0] is None else np.concatenate(parts)
+        if weights is None and self._range.add(cells):
+            self.present += len(cells) - cells.null_count
+            return
+        self._drain_range()
+        if self._to_leave_uncounted:
+            self._to_leave_uncounted -= 1
+            values = spelt(cells, weights)
+            present = len(values.counts)
+        else:
+            values, present = counted(cells, weights, self._sizes.seed)
+            if self.sketched and not self._names and len(values.counts) > _HARDLY_A_REPEAT * present:
+                self._to_leave_uncounted = _UNCOUNTED_BATCHES
         self.present += present
         self._hold(values)
 
+    def _drain_range(self) -> None:
+        for values in self._range.drained():
+            self._hold(values)
+
     def _hold(self, values: Counts) -> None:
-        if self.sketches is not None:
+        if self.sketched is not None:
             values = self._sketch_all_but_the_top(values)
         self._unnetted.append(values)
         if len(self._unnetted) >= _MOST_PARTS or _is_large(self._unnetted):
@@ -109,18 +124,16 @@ class ColumnState:
         self._netted, self._unnetted = values, []
 
     def _sketch_all_but_the_top(self, values: Counts) -> Counts:
+        if self.sketched is None:
+            watched = values.take(values.most_frequent(_WATCHED_VALUES, _WATCHED_BYTES))
+            self.sketched = Sketched(ColumnSketches.empty(self._sizes).as_counters(), {}, watched)
         top = values.most_frequent(self._names, _EXACT_BYTES // 2)
         rest = values.counts.copy()
         rest[top] = 0
-        self.extremes = widened(self.extremes, self._started_sketches().add(Counts(values.texts, rest)))
+        self.sketched.add(Counts(values.texts, rest))
         return values.take(top)
-
-    def _started_sketches(self) -> ColumnSketches:
-        if self.sketches is None:
-            self.sketches = ColumnSketches.empty(self._sizes).as_counters()
-        return self.sketches
 
 
 def _is_large(parts: list[Counts]) -> bool:
-    values, size = sum(len(part.counts) for part in parts), sum(part.texts.nbytes for part in parts)
+    values, size = sum(len(part.counts) for part in parts), sum(part.size for part in parts)
     return values > EXACT_VALUES or size > _EXACT_BYTES
