@@ -11,12 +11,10 @@
 /* What a run of light records adds to a cell, unreduced: the halves of lane 0, lane 1, and the tally. */
 typedef u64 Pending __attribute__((vector_size(32)));
 
-typedef u32 Term __attribute__((vector_size(16)));
-typedef u32 Half __attribute__((may_alias));
-
 typedef struct {
     void *counters, *tallies;
-    u64 *sums, levels, width;
+    u64 *sums;
+    u32 levels, width;
     int wide_counters, wide_tallies;
 } Target;
 
@@ -43,9 +41,33 @@ INLINE u32 leading_zeros(u32 word) {
     return 157 - (half.bits >> 23);
 }
 
-INLINE void add_light(Pending *pending, const u64 *id, Term term, u64 count) {
+/* A block of records, worked out ahead of the scatter. A term has the four parts of Pending in 32 bits each. */
+typedef struct {
+    u32 places[BLOCK], signs[BLOCK];
+    union { u64 words[2 * BLOCK]; u32 parts[BLOCK][4]; } terms;
+} Block;
+
+/* Tells whether any count is not 1. Compilers vectorise these loops well only while they are apart. */
+INLINE int prepare(const Target *to, const u64 *restrict records, Size n, Block *restrict block) {
+    const u32 last_level = 1u << (32 - to->levels), width = to->width;
+    u32 lows[BLOCK], highs[BLOCK], lanes[BLOCK];
+    u64 weighted = 0;
+    for (Size i = 0; i < n; i++)
+        lows[i] = records[2 * i], highs[i] = records[2 * i] >> 32, weighted |= records[2 * i + 1] ^ 1;
+    for (Size i = 0; i < n; i++) {
+        block->places[i] = leading_zeros(highs[i] | last_level) * width + (u32)((u64)lows[i] * width >> 32);
+        block->signs[i] = 1 - 2 * (lows[i] & 1), lanes[i] = high_lane(lows[i], highs[i]);
+    }
+    for (Size i = 0; i < n; i++)
+        block->terms.words[2 * i] = records[2 * i] << 4 >> 4, block->terms.words[2 * i + 1] = lanes[i] | 1ULL << 32;
+    return weighted != 0;
+}
+
+INLINE void add_light(Pending pending[BYTE_ROWS][256], const u32 *term, u64 count) {
     Pending sums = (Pending){term[0], term[1], term[2], term[3]} * count;
-    for (int row = 0; row < BYTE_ROWS; row++) pending[256 * row + ((const u8 *)id)[row]] += sums;
+    const u8 *cells = (const u8 *)term;
+    pending[0][cells[0]] += sums, pending[1][cells[1]] += sums;
+    pending[2][cells[2]] += sums, pending[3][cells[3]] += sums;
 }
 
 static void add_heavy(const Target *to, u64 id, u64 count) {
@@ -54,37 +76,28 @@ static void add_heavy(const Target *to, u64 id, u64 count) {
 }
 
 VECTORISED(harmonic_loop, (const Target *to, const u64 *records, Size n), (to, records, n)) {
-    const u32 last_level = 1u << (32 - to->levels), width = to->width;
-    Pending pending[CELLS] = {{0}};
-    Term terms[BLOCK];
-    u32 places[BLOCK], signs[BLOCK];
+    Pending pending[BYTE_ROWS][256] = {{{0}}};
+    Block block;
     for (Size start = 0; start < n; start += BLOCK) {
-        const u64 *block = records + 2 * start;
-        const Half *halves = (const Half *)block;
-        Half *term = (Half *)terms;
+        const u64 *record = records + 2 * start;
         Size length = MIN(BLOCK, n - start);
-        u32 weighted = to->wide_counters, *narrow = to->counters;
+        if (!prepare(to, record, length, &block) && !to->wide_counters) {
+            u32 *counters = to->counters;
+#pragma GCC unroll 4
+            for (Size i = 0; i < length; i++)
+                counters[block.places[i]] += block.signs[i], add_light(pending, block.terms.parts[i], 1);
+            continue;
+        }
         for (Size i = 0; i < length; i++) {
-            u32 low = halves[4 * i], high = halves[4 * i + 1];
-            weighted |= (halves[4 * i + 2] ^ 1) | halves[4 * i + 3];
-            places[i] = leading_zeros(high | last_level) * width + ((u64)low * width >> 32), signs[i] = 1 - 2 * (low & 1);
-            term[4 * i] = low, term[4 * i + 1] = high << 4 >> 4, term[4 * i + 2] = high_lane(low, high), term[4 * i + 3] = 1;
-        }
-        for (Size i = 0; !weighted && i < length; i++) {
-            narrow[places[i]] += signs[i];
-            add_light(pending, block + 2 * i, terms[i], 1);
-        }
-        for (Size i = 0; weighted && i < length; i++) {
-            u64 count = block[2 * i + 1];
-            add_to(to->counters, to->wide_counters, places[i], (i32)signs[i] * count);
-            if (count + LIGHT < 2 * LIGHT) add_light(pending, block + 2 * i, terms[i], count);
-            else add_heavy(to, block[2 * i], count);
+            u64 count = record[2 * i + 1];
+            add_to(to->counters, to->wide_counters, block.places[i], (i32)block.signs[i] * count);
+            if (count + LIGHT < 2 * LIGHT) add_light(pending, block.terms.parts[i], count);
+            else add_heavy(to, record[2 * i], count);
         }
     }
     for (u64 cell = 0; cell < CELLS; cell++) {
-        Pending sums = pending[cell];
-        u64 low = field_sum(times(1, sums[0]), times(1ULL << 32, sums[1]));
-        add_to_cell(to, cell, sums[3], low, times(1, sums[2]));
+        Pending sums = pending[cell / 256][cell % 256];
+        add_to_cell(to, cell, sums[3], field_sum(times(1, sums[0]), times(1ULL << 32, sums[1])), times(1, sums[2]));
     }
 }
 

@@ -1,5 +1,7 @@
 """Nets a log of records. A record is `width` words: an id, then a signed count and labels if it has them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from .dispatch import Words, kernel
@@ -23,6 +25,17 @@ def net_records(log: bytes | bytearray | memoryview, width: int) -> bytearray:
         np.add.at(netted[:, 1], position, records[:, 1])
         netted = netted[netted[:, 1] != 0]
     return bytearray(netted.tobytes())
+
+
+@kernel
+def net_blocks(blocks: Iterable[Words], width: int, most_ids: int) -> bytearray:
+    """Nets blocks of records, and takes no more of them once it has met over `most_ids` ids."""
+    log, ids = bytearray(), np.empty(0, np.uint64)
+    for records in blocks:
+        log, ids = net_records(log + records.tobytes(), width), np.union1d(ids, records[:, 0])
+        if len(ids) > most_ids:
+            break
+    return log
 
 
 @kernel

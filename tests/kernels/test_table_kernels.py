@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from beam_sketches._kernels.dispatch import TWINS
-from beam_sketches._kernels.records import net_records
+from beam_sketches._kernels.records import net_blocks, net_records
 from beam_sketches._kernels.tables import merge_table, table_length, table_records
 
 
@@ -32,6 +32,21 @@ def test_a_table_follows_its_changes(width, parity):
         assert dict(rows[:, :2].tolist()) == {key: count for key, count in net.items() if count}
     rows[:, 1] *= -1
     assert merge_table(table, held, width, parity) == b""
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 5])
+def test_blocks_are_netted_until_they_have_too_many_ids(width):
+    random = np.random.default_rng(width)
+    ids = random.integers(0, 2**64, 3000, np.uint64)
+    records = np.repeat(np.concatenate([random.choice(ids[:50], 2000), ids])[:, None], width, axis=1)
+    records[:, 1:2] = random.choice([-1, 1], (len(records), 1)).view(np.uint64)
+    blocks = np.split(records, [0, 3, 2000, 2100, 4000])
+    for most_ids, taken in [(50, 2100), (100, 4000), (3000, 5000)]:
+        for net in (net_blocks, TWINS["net_blocks"]):
+            rest = iter(blocks)
+            assert net(rest, width, most_ids) == TWINS["net_records"](records[:taken].tobytes(), width)
+            assert sum(map(len, rest)) == len(records) - taken
+    assert net_blocks([], width, 1) == b""
 
 
 @pytest.mark.parametrize("table", [b"\x01", b"\x01\x00" + bytes(8), b"\x09\x00" + bytes(17)])

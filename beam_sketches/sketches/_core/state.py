@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 
 from ..._kernels.dispatch import Words
-from ..._kernels.records import net_records, record_mass
+from ..._kernels.records import net_blocks, net_records, record_mass
 from ..._keys import COUNT_LIMIT
 from ...errors import SketchOverflowError
 from .base import Sketch
@@ -103,12 +103,13 @@ class State(Sketch):
             if outgrown:
                 self._open_counters()
         for records in blocks:
-            if records.nbytes <= self._limit:
+            if records.nbytes <= self._limit and len(records) < _RECORDS_AT_ONCE:
                 self._append(records.tobytes())
             elif self._blocks is not None:
                 self._scatter(records)
-            else:  # netted where they lie, since few may be left to copy
-                self._append(net_records(np.ascontiguousarray(records).data, self._plan.width))
+            else:  # netted together with those that follow, so that a key which repeats is sorted once
+                rest = map(np.ascontiguousarray, chain([records], blocks))
+                self._append(net_blocks(rest, self._plan.width, self._most_keys()))
 
     def _change(self, mass: int, change: Callable[[Self], None]) -> None:
         """Makes a change that moves no count by more than `mass`, unless that would overflow one."""
