@@ -1,41 +1,65 @@
-"""Frequency moments, entropy and distances."""
+"""Frequency moments, entropy and distances. Each question gets the smallest sketch that answers it."""
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 from operator import methodcaller
-from typing import Any, Unpack
+from typing import NamedTuple, Unpack
+
+import apache_beam as beam
 
 from .. import _checks
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
+from .._kernels.dispatch import Words
 from ..results import Estimate, exactly
-from ..sketches import CountSketch, DistinctSketch, MomentSketch, NetDistinctSketch, Sketch
-from ..sketches._levels import DEFAULT_ERROR, Answers, checked_k, checked_max_keys, checked_norm
-from ._engine import Aggregation, InputOptions, sketch_difference, sketch_groups
+from ..sketches import (
+    CountSketch,
+    DistinctSketch,
+    MomentSketch,
+    NetDistinctSketch,
+    NormSketch,
+    RecoverySketch,
+    Sketch,
+)
+from ..sketches._core import access
+from ..sketches._harmonic import ExactSums
+from ..sketches._levels import DEFAULT_ERROR, Answers, checked_k, checked_max_keys, checked_norm, reading_of
+from ._engine import Aggregation, InputOptions, Query, is_weighted, sketch_difference, sketch_groups
 from ._passes import Found, require_second_look, second_look
+
+# Up to this power, the moment of any table fits a float.
+_QUICK_POWER = 16
+
+
+class MomentQuestion(NamedTuple):
+    """An empty sketch, and how to ask it. With two passes, `ask` is given a MomentSketch's recounted answers."""
+
+    prototype: Sketch
+    ask: Callable[..., Estimate]
+    # The arguments that go into a transform's label.
+    shown: dict[str, float]
+    passes: int = 1
 
 
 class _Moments(Aggregation):
-    """Asks one sketch for one number. With two passes, the sketch is a MomentSketch."""
+    def __init__(self, question: MomentQuestion, **options: Unpack[InputOptions]) -> None:
+        self._ask, self._passes = question.ask, question.passes
+        shown = {**question.shown, **({"passes": 2} if self._passes == 2 else {})}
+        super().__init__(question.prototype, shown, **options)
 
-    def __init__(
-        self,
-        prototype: Sketch,
-        ask: Callable[[Any], Estimate],
-        passes: int,
-        question: dict[str, Any],
-        **options: Unpack[InputOptions],
-    ) -> None:
-        super().__init__(prototype, {**question, **({"passes": 2} if passes == 2 else {})}, **options)
-        self._ask, self._passes = ask, passes if isinstance(prototype, MomentSketch) else 1
+    def _query(self) -> Query:
+        if self._passes == 2:
+            raise ValueError("it reads its input twice. Use passes=1")
+        return super()._query() if self._sides == 2 else Query(self._ask, Estimate)
 
-    def _aggregate(self, pcoll: Any) -> Any:
+    def _aggregate(self, pcoll: beam.PCollection) -> beam.PCollection:
         sketch = sketch_groups if self._sides == 1 else sketch_difference
         if self._passes == 1:
             return self._ungroup(sketch(pcoll, self._inputs, self._prototype, self._ask, Estimate))
-        sources = self._sides_of(pcoll)
+        sources = [pcoll] if self._sides == 1 else list(pcoll)
         require_second_look(sources[0].windowing, type(self).__qualname__, "Use passes=1")
-        pending = sketch(pcoll, self._inputs, self._prototype, _uncertain, Any)
+        pending = sketch(pcoll, self._inputs, self._prototype, _uncertain)
         finish = partial(_ask_again, self._ask)
         return self._ungroup(
             second_look(pending, sources, self._inputs, self._prototype.seed, finish, Estimate, "Recount")
@@ -60,25 +84,12 @@ class FrequencyMoment(_Moments):
         seed: int = DEFAULT_SEED,
         **options: Unpack[InputOptions],
     ) -> None:
-        k, passes, weighted = checked_k(k), checked_passes(passes), options.get("weighted")
-        error, max_keys = _checks.fraction("error", error), checked_max_keys(max_keys)
-        prototype: Sketch
-        ask: Callable[[Any], Estimate]
-        if k == 0:
-            kind = NetDistinctSketch if weighted else DistinctSketch
-            prototype, ask = kind(error, confidence=confidence, seed=seed), methodcaller("estimate")
-        elif k == 1 and not weighted:
-            # Any linear sketch knows its total, and this is the smallest.
-            prototype, ask = CountSketch(0.9, confidence=confidence, seed=seed), _total
-        elif k == 2 and passes == 1:
-            prototype, ask = CountSketch(error, confidence=confidence, seed=seed), CountSketch.second_moment
-        else:
-            prototype, ask = _moment_sketch(k, error, confidence, max_keys, seed), methodcaller("moment", k)
-        super().__init__(prototype, ask, passes, {"k": _plain(k)}, **options)
+        question = moment_question(k, error, confidence, max_keys, seed, passes, is_weighted(options))
+        super().__init__(question, **options)
 
 
 class Entropy(_Moments):
-    """Shannon's entropy of the items, in bits. It is within about twice `error` bits."""
+    """Shannon's entropy of the items, in bits. On most data it is within about twice `error` bits."""
 
     def __init__(
         self,
@@ -89,8 +100,9 @@ class Entropy(_Moments):
         seed: int = DEFAULT_SEED,
         **options: Unpack[InputOptions],
     ) -> None:
-        prototype = MomentSketch(error, confidence=confidence, seed=seed)
-        super().__init__(prototype, methodcaller("entropy"), checked_passes(passes), {}, **options)
+        passes = checked_passes(passes)
+        prototype = (NormSketch if passes == 1 else MomentSketch)(error, confidence=confidence, seed=seed)
+        super().__init__(MomentQuestion(prototype, methodcaller("entropy"), {}, passes), **options)
 
 
 class Distance(_Moments):
@@ -112,46 +124,84 @@ class Distance(_Moments):
         seed: int = DEFAULT_SEED,
         **options: Unpack[InputOptions],
     ) -> None:
-        p, passes, error = checked_norm(p), checked_passes(passes), _checks.fraction("error", error)
-        max_keys = checked_max_keys(max_keys)
-        prototype: Sketch
-        ask: Callable[[Any], Estimate]
-        if p == 0:
-            prototype = NetDistinctSketch(error, confidence=confidence, seed=seed)
-            ask = methodcaller("estimate")
-        elif p == 2 and passes == 1:
-            prototype, ask = CountSketch(error, confidence=confidence, seed=seed), _euclidean
-        else:
-            # Below p = 1 the root magnifies the moment's error. Below a half, making up for that costs too much.
-            finer = error * min(max(p, 0.5), 1)
-            prototype, ask = _moment_sketch(p, finer, confidence, max_keys, seed), methodcaller("norm", p)
-        super().__init__(prototype, ask, passes, {"p": _plain(p)}, **options)
+        p, error = checked_norm(p), _checks.fraction("error", error)
+        # Below p = 1 the root magnifies the moment's error. Below a half, making up for that costs too much.
+        finer = error * min(max(p, 0.5), 1) if p else error
+        question = _question_for(p, finer, confidence, max_keys, seed, passes, weighted=True)
+        if p:
+            ask = _euclidean if isinstance(question.prototype, CountSketch) else methodcaller("norm", p)
+            question = question._replace(ask=ask)
+        super().__init__(question._replace(shown={"p": _plain(p)}), **options)
+
+
+def moment_question(
+    k: float,
+    error: float,
+    confidence: float,
+    max_keys: int | None,
+    seed: int,
+    passes: int = 1,
+    weighted: bool = False,
+) -> MomentQuestion:
+    """How to find F_k. It checks its arguments."""
+    return _question_for(checked_k(k), error, confidence, max_keys, seed, passes, weighted)
 
 
 def checked_passes(passes: object) -> int:
     return _checks.integer("passes", passes, 1, 2)
 
 
-def second_answers(sketch: MomentSketch, asked: Any, found: Found) -> Answers:
-    """The sketch's answers with the counts from a second look at the ids `asked`."""
-    return sketch._second_answers({key: found[key].count if key in found else 0 for key in asked.tolist()})
+def _question_for(
+    k: float, error: float, confidence: float, max_keys: int | None, seed: int, passes: int, weighted: bool
+) -> MomentQuestion:
+    error, confidence = _checks.fraction("error", error), _checks.confidence(confidence)
+    max_keys, passes, shown = checked_max_keys(max_keys), checked_passes(passes), {"k": _plain(k)}
+    if max_keys is not None and k == math.inf:
+        raise ValueError("max_keys cannot size a sketch for p=inf, which takes room for every key")
+    # Released programs pass these, so they cannot be refused.
+    if max_keys is not None and k <= 2:
+        warnings.warn(
+            f"max_keys has no effect at the power {k:g}: up to 2, a sketch fits any keys", stacklevel=4
+        )
+    if passes == 2 and (k == 0 or (k == 1 and not weighted)):
+        warnings.warn(
+            f"passes=2 has no effect at the power {k:g}: there are no counts to correct", stacklevel=4
+        )
+
+    if k == 0:
+        kind = NetDistinctSketch if weighted else DistinctSketch
+        return MomentQuestion(kind(error, confidence=confidence, seed=seed), methodcaller("estimate"), shown)
+    if k == 1 and not weighted:
+        # Any linear sketch knows its total, and this is the smallest.
+        return MomentQuestion(RecoverySketch(1, seed=seed), _total, shown)
+    if k == 2 and passes == 1:
+        return MomentQuestion(
+            CountSketch(error, confidence=confidence, seed=seed), CountSketch.second_moment, shown
+        )
+    if k < 2 and passes == 1:
+        return MomentQuestion(
+            NormSketch(error, confidence=confidence, seed=seed), methodcaller("moment", k), shown
+        )
+    max_k = 4 if max_keys is None else max(k, 2)
+    prototype = MomentSketch(error, confidence=confidence, max_keys=max_keys, max_k=max_k, seed=seed)
+    is_quick = passes == 1 and k <= _QUICK_POWER
+    return MomentQuestion(
+        prototype, partial(_moment, k) if is_quick else methodcaller("moment", k), shown, passes
+    )
 
 
 def _plain(number: float) -> float:
     return int(number) if number.is_integer() else number
 
 
-def _moment_sketch(
-    k: float, error: float, confidence: float, max_keys: int | None, seed: int
-) -> MomentSketch:
-    if max_keys is not None and k == math.inf:
-        raise ValueError("max_keys cannot size a sketch for p=inf, which takes room for every key")
-    max_k = 4 if max_keys is None else max(k, 2)
-    return MomentSketch(error, confidence=confidence, max_keys=max_keys, max_k=max_k, seed=seed)
+def _total(sketch: RecoverySketch) -> Estimate:
+    return exactly(access.total(sketch))
 
 
-def _total(sketch: CountSketch) -> Estimate:
-    return exactly(sketch._total())
+def _moment(k: float, sketch: MomentSketch) -> Estimate:
+    """Most groups are small, and a reading of the sketch would be most of their cost."""
+    counts = access.counts(sketch)
+    return sketch.moment(k) if counts is None else ExactSums(counts).moment(k)
 
 
 def _euclidean(sketch: CountSketch) -> Estimate:
@@ -160,10 +210,13 @@ def _euclidean(sketch: CountSketch) -> Estimate:
     return square._replace(value=value, lower=lower, upper=upper)
 
 
-def _uncertain(sketch: MomentSketch) -> tuple[Any, Any]:
-    ids = sketch._uncertain_ids()
+def _uncertain(sketch: MomentSketch) -> tuple[Words, tuple[MomentSketch, Words]]:
+    ids = reading_of(sketch).uncertain_ids
     return ids, (sketch, ids)
 
 
-def _ask_again(ask: Callable[[Answers], Estimate], state: tuple[MomentSketch, Any], found: Found) -> Estimate:
-    return ask(second_answers(*state, found))
+def _ask_again(
+    ask: Callable[[Answers], Estimate], state: tuple[MomentSketch, Words], found: Found
+) -> Estimate:
+    sketch, asked = state
+    return ask(reading_of(sketch).recounted(asked, found))

@@ -9,20 +9,28 @@ import pytest
 from apache_beam.transforms import trigger, window
 
 import beam_sketches as bs
-from beam_sketches.sketches import CountSketch, DistinctSketch, LpSampler, MomentSketch, NetDistinctSketch
+from beam_sketches.sketches import (
+    CountSketch,
+    DistinctSketch,
+    LpSampler,
+    MomentSketch,
+    NetDistinctSketch,
+    NormSketch,
+)
 from tests.support.pipelines import apply, run, source
-from tests.support.skews import difference, entropy, moment, zipf
+from tests.support.skews import difference, entropy, in_counters, moment, zipf
 
-N = 40_000
+# More keys than any of these sketches keeps as a table.
+N = 200_000
 COUNTS = zipf(N, 1) * np.random.default_rng(1).choice([-1, 1], N)
-KEYS = pa.array([f"key {i}" for i in range(N)])
+KEYS = pa.array([f"k{i}" for i in range(N)])
 BATCHED = {"weighted": True, "input_batched": True}
 # So that one seed can stand for all.
 SURE = {"error": 0.2, "confidence": 0.9999, **BATCHED}
 
 
 def batches(counts):
-    return [(KEYS[start : start + 10_000], counts[start : start + 10_000]) for start in range(0, N, 10_000)]
+    return [(KEYS[start : start + N // 4], counts[start : start + N // 4]) for start in range(0, N, N // 4)]
 
 
 def answers(transforms, *sides):
@@ -42,6 +50,7 @@ def assert_near(estimate, truth):
 def test_every_moment_and_the_entropy_with_negative_counts():
     transforms = {k: bs.FrequencyMoment.Globally(k, **SURE) for k in (0, 0.5, 1, 2, 3)}
     found = answers({**transforms, "entropy": bs.Entropy.Globally(**SURE)}, batches(COUNTS))
+    assert not any(estimate.exact for estimate in found.values())
     assert_near(found.pop("entropy"), entropy(COUNTS))
     for k, estimate in found.items():
         assert_near(estimate, moment(COUNTS, k))
@@ -52,8 +61,42 @@ def test_the_cheapest_sketch_is_chosen():
         return type(bs.FrequencyMoment.Globally(k, **options)._prototype)
 
     assert [kind(0), kind(0, weighted=True), kind(2)] == [DistinctSketch, NetDistinctSketch, CountSketch]
-    assert {kind(1, weighted=True), kind(2, passes=2), kind(0.5), kind(3)} == {MomentSketch}
+    assert {kind(1, weighted=True), kind(1, weight="n"), kind(0.5), kind(1.9)} == {NormSketch}
+    assert {kind(0.5, passes=2), kind(2, passes=2), kind(2.1)} == {MomentSketch}
+    assert {type(transform._prototype) for transform in (bs.Entropy.PerKey(), bs.Distance(1))} == {NormSketch}
     assert apply(bs.FrequencyMoment.Globally(1), list(range(5000)) * 2) == [(10_000, 10_000, 10_000, 1, True)]
+
+
+def test_rows_give_their_weights_and_leave_out_nulls():
+    rows = [{"item": item, "n": n} for item, n in [("a", 5), (None, 7), ("b", -4), ("a", -2), ("c", 0)]]
+    options = {"key": "item", "weight": "n", "skip_nulls": True}
+    transforms = {k: bs.FrequencyMoment.Globally(k, **options) for k in (0, 1, 2, 3)}
+    transforms["twice"] = bs.FrequencyMoment.Globally(3, passes=2, **options)
+    transforms["entropy"] = bs.Entropy.Globally(**options)
+    found = {name: estimate.value for name, estimate in answers(transforms, rows).items()}
+    assert found == {
+        0: 2,
+        1: 7,
+        2: 25,
+        3: 91,
+        "twice": 91,
+        "entropy": pytest.approx(entropy(np.array([3, 4]))),
+    }
+    assert answers({1: bs.Distance(1, **options)}, rows, rows[:1])[1].value == 6
+
+
+@pytest.mark.parametrize(
+    ("build", "option"),
+    [
+        (lambda: bs.FrequencyMoment.Globally(1.5, max_keys=100), "max_keys"),
+        (lambda: bs.Distance(2, max_keys=100), "max_keys"),
+        (lambda: bs.FrequencyMoment.Globally(0, passes=2), "passes=2"),
+    ],
+)
+def test_an_option_that_can_change_nothing_says_so(build, option):
+    with pytest.warns(UserWarning, match=f"{option} has no effect") as caught:
+        build()
+    assert caught[0].filename == __file__
 
 
 def test_a_fine_error_is_not_refused_for_a_sketch_that_goes_unused():
@@ -104,13 +147,12 @@ def test_heavy_hitters_have_their_own_keys_and_exact_counts():
 @pytest.mark.parametrize(("p", "share"), [(0.5, 0.0005), (1, 0.0005), (2, 0.002), (4, 0.1)])
 def test_heavy_hitters_size_their_sketch_for_the_share(p, share):
     """The hardest inputs are equal counts that just fill a level, and a crowd just below the share."""
-    prototype = bs.HeavyHitters.Globally(share, p, error=0.2, max_keys=N)._prototype
-    for n in (5000, 10_000, 20_000, N):
+    prototype = bs.HeavyHitters.Globally(share, p, error=0.2, max_keys=40_000)._prototype
+    for n in (5000, 10_000, 20_000, 40_000):
         for height in (0, 0.3, 0.6, 1.1):
             counts = np.ones(n, np.int64)
             counts[: int(0.3 / share)] = max((height * share * n / (1 - 0.3 * height)) ** (1 / p), 1)
-            sketch = prototype.copy()
-            sketch.update(np.arange(n), counts)
+            sketch = in_counters(prototype.copy(), counts)
             shares = counts**p / moment(counts, p)
             assert (
                 (shares >= share).sum() <= len(sketch.heavy_hitters(share, p)) <= (shares >= share / 2).sum()
@@ -123,7 +165,7 @@ def test_samples_are_the_samplers_own_with_exact_counts():
     transforms = {n: bs.SampleLp.Globally(1, 20, replace=True, key_bytes=n, **BATCHED) for n in (None, 9)}
     found = answers(transforms, batches(COUNTS))
     assert found[9] == sampler.sample()
-    assert found[None] == [(key, COUNTS[int(key[4:])]) for key, _ in found[9]]
+    assert found[None] == [(key, COUNTS[int(key[1:])]) for key, _ in found[9]]
 
 
 def test_a_failed_sample_is_none_and_not_empty(monkeypatch):
