@@ -169,7 +169,7 @@ def test_samples_are_the_samplers_own_with_exact_counts():
 
 
 def test_a_failed_sample_is_none_and_not_empty(monkeypatch):
-    monkeypatch.setattr(LpSampler, "_horizon", lambda self: 0)
+    monkeypatch.setattr("beam_sketches.sketches._lp_sampler._horizon", lambda reading, p: 0)
     assert answers({n: bs.SampleLp.Globally(1, key_bytes=n) for n in (None, 9)}, ["a"]) == {
         None: None,
         9: None,
