@@ -9,8 +9,8 @@ from scipy import stats
 from beam_sketches._kernels.objects import INT64
 from beam_sketches._keys import hasher_for
 from beam_sketches.sketches import RecoverySketch
+from beam_sketches.sketches._audit import IdRange, RangeSketch
 from beam_sketches.sketches._audit.difference import DifferenceSketch
-from beam_sketches.sketches._audit.id_range import IdRange, RangeSketch
 from beam_sketches.sketches._audit.parity import ParitySketch
 
 from ..harness import Accuracy, figure, saved
