@@ -40,7 +40,9 @@ def test_python_blocks(page, tmp_path):
 
 @pages_with("console")
 def test_console_blocks(page, tmp_path):
-    """A line of `...` stands for any lines."""
+    """A line of `...` stands for any lines. A YAML block is the file that its first line names."""
+    for text, _ in blocks(page, "yaml"):
+        (tmp_path / text.splitlines()[0].removeprefix("# ")).write_text(text)
     shutil.copy(flights_path(), tmp_path)
     (tmp_path / "pipelines").symlink_to(ROOT / "pipelines")
     for session, _ in blocks(page, "console"):
@@ -59,7 +61,13 @@ def test_each_shell_command_has_a_test(command):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_block_is_of_a_kind_that_is_run(page):
-    assert {kind for kind, _, _ in BLOCK.findall(page.read_text())} <= {"python", "console", "sh", "text"}
+    assert {kind for kind, _, _ in BLOCK.findall(page.read_text())} <= {
+        "python",
+        "console",
+        "sh",
+        "text",
+        "yaml",
+    }
 
 
 def test_make_targets_exist():

@@ -17,7 +17,7 @@ FLOORS = [
     {"transforms"},
     {"io"},
     {"tables"},
-    {"private"},
+    {"private", "yaml"},
     {"cli"},
     {"__main__"},
 ]

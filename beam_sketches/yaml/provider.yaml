@@ -1,0 +1,11 @@
+# beam_sketches' transforms for Beam YAML. A pipeline takes them with
+#   providers:
+#     - include: PATH_OF_THIS_FILE
+- type: python
+  config: {}
+  transforms:
+    CountDistinct: beam_sketches.yaml.count_distinct
+    TopK: beam_sketches.yaml.top_k
+    Quantiles: beam_sketches.yaml.quantiles
+    Summarize: beam_sketches.yaml.summarize
+    Profile: beam_sketches.yaml.profile
