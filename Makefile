@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: build demo test test-slow test-package test-private test-runners fuzz lint bench bench-private accuracy
+.PHONY: build demo test test-slow test-package test-private test-runners fuzz lint bench bench-flink bench-private accuracy
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -53,6 +53,9 @@ lint: .venv/test.installed
 
 bench: .venv/bench.installed build
 	$(BIN)/python -m benchmarks speed $(ONLY)
+
+bench-flink: .venv/bench.installed build
+	$(BIN)/python -m benchmarks speed _flink
 
 accuracy: .venv/bench.installed build
 	$(BIN)/python -m benchmarks accuracy $(ONLY) $(if $(MORE),--more $(MORE))
