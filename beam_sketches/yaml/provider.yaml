@@ -4,8 +4,8 @@
 - type: python
   config: {}
   transforms:
-    CountDistinct: beam_sketches.yaml.count_distinct
-    TopK: beam_sketches.yaml.top_k
-    Quantiles: beam_sketches.yaml.quantiles
-    Summarize: beam_sketches.yaml.summarize
-    Profile: beam_sketches.yaml.profile
+    CountDistinct: beam_sketches.yaml.steps.count_distinct
+    TopK: beam_sketches.yaml.steps.top_k
+    Quantiles: beam_sketches.yaml.steps.quantiles
+    Summarize: beam_sketches.yaml.steps.summarize
+    Profile: beam_sketches.yaml.steps.profile

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 from apache_beam.yaml import yaml_transform
 
-from beam_sketches import yaml as factories
+from beam_sketches.yaml import steps as factories
 
 PROVIDER = str(resources.files("beam_sketches.yaml") / "provider.yaml")
 ORDERS = [

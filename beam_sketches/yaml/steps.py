@@ -1,4 +1,7 @@
-"""From a step's `config` to a transform that gives schema rows, which are all that YAML's other steps take."""
+"""From a step's `config` to a transform that gives schema rows, which are all that YAML's other steps take.
+
+Users keep copies of provider.yaml, so the names here are kept for good.
+"""
 
 from typing import Any
 
