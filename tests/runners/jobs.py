@@ -1,5 +1,6 @@
 """Jobs that hold every transform, on enough keys to leave the sketches' exact tables."""
 
+import json
 import os
 import shlex
 from functools import cache, partial
@@ -14,6 +15,7 @@ from apache_beam.transforms.window import FixedWindows, TimestampedValue
 import beam_sketches as bs
 from beam_sketches.sketches import Sketch
 from tests.support.catalogue import CATALOGUE
+from tests.support.change_events import debezium
 from tests.support.pipelines import run
 from tests.transforms.streaming.cases import CASES, FAMILIES, Event, bit, word
 
@@ -136,6 +138,21 @@ def _monitors(events, per_key, second_looks):
         "MonitorMoment": by_site | bs.MonitorMoment(2, interval=5),
         "MonitorMoment alert": by_site | "Alert" >> bs.MonitorMoment(3, 1e6, interval=5),
     }
+
+
+def _delivered_twice(event):
+    """An insert, and for some an update, in the log of a table whose key is the time."""
+    position, row = int(event.time * 128), {"id": event.time, "item": word(event)}
+    log = [debezium("c", None, row, 2 * position)]
+    log += [debezium("u", row, {**row, "item": "sold"}, 2 * position + 1)] * bit(event)
+    return 2 * list(map(json.dumps, log))
+
+
+def changes(shards):
+    """In a stream, ReadChanges keeps state and a timer for each change."""
+    events = shards | beam.FlatMap(lambda index: list(shard(index))[:40]) | beam.FlatMap(_delivered_twice)
+    rows = events | bs.ReadChanges("orders", "id", deduplicate=True) | WINDOWS
+    return {"ReadChanges": rows | bs.BuildSketch(bs.CountSketch(error=0.2), weight="sign")}
 
 
 # A job for each, so that one fault does not hide the rest, and Flink's graph fits a small heap.

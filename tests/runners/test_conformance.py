@@ -87,6 +87,17 @@ def test_batched_input(build, streaming, subtests):
     assert_same(found, outputs_of(lambda pipeline: build(bounded_shards(pipeline))), subtests)
 
 
+@pytest.mark.parametrize(
+    "streaming",
+    [pytest.param(False, marks=slow_if_local), pytest.param(True, marks=needs_streaming)],
+    ids=["batch", "streaming"],
+)
+def test_change_events_count_once(streaming, subtests):
+    shards = streamed_shards if streaming else bounded_shards
+    found = outputs_of(lambda pipeline: jobs.changes(shards(pipeline)), *FLAGS, *["--streaming"] * streaming)
+    assert_same(found, outputs_of(lambda pipeline: jobs.changes(bounded_shards(pipeline))), subtests)
+
+
 def test_a_second_look_waits_for_its_window_in_a_batch_job(subtests):
     def build(pipeline):
         return jobs.second_looks_at_batches(jobs.staggered_shards(pipeline))
