@@ -2,5 +2,6 @@
 
 from .collect import Collected
 from .job import Job
+from .sides import Side, agreed_sizes
 
-__all__ = ["Collected", "Job"]
+__all__ = ["Collected", "Job", "Side", "agreed_sizes"]
