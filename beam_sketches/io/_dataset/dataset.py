@@ -47,7 +47,7 @@ class Dataset:
         self._own_names = [spelled_in(source, self.names, model) for source in self.sources]
         # `7` in one file and "7" in the next must not be two keys.
         disagree = any(len(set(map(is_text, self.kinds(name)))) > 1 for name in self.names)
-        self._as_text = (as_text or disagree or not self.typed) and options.format != "bytes"
+        self.as_text = (as_text or disagree or not self.typed) and options.format != "bytes"
         self._kept = set(self.integer_columns)
         if keep_integers and self.typed and not any(map(null_values, self.sources)):
             self._kept |= {name for name in self.names if all(map(pa.types.is_integer, self.kinds(name)))}
@@ -114,7 +114,7 @@ class Dataset:
         counts = batch.corrected or [0] * len(self.names)
         for name, stored, corrected in zip(self.names, batch.columns, counts, strict=True):
             column = cleaned(stored, source)
-            if self._as_text and name not in self._kept:
+            if self.as_text and name not in self._kept:
                 column = as_text(column)
             if column.type != stored.type:
                 corrected = corrected or count_corrected(stored)
