@@ -20,7 +20,7 @@ from ..sketches._core import access
 from ..sketches._levels import DEFAULT_ERROR
 from ._combine_fn import SketchCombineFn
 from ._engine import Group, combine_groups, flatten, keyed, merge_partials
-from ._moments import FrequencyMoment
+from ._moments import moment_question
 from ._passes import each_pair
 from ._sequences import SequenceOptions, Sequences, SequenceTransform, matches_in_stream, over_substrings
 
@@ -86,8 +86,8 @@ class SubstringMoment(SequenceTransform):
     ) -> None:
         self._span = _checks.integer("length", length, 1, _LONGEST)
         super().__init__({"k": k, "length": self._span}, **options)
-        moment = FrequencyMoment(k, error, confidence=confidence, max_keys=max_keys, seed=self._seed)
-        self._prototype, self._ask = moment._prototype, moment._ask
+        question = moment_question(k, error, confidence, max_keys, self._seed)
+        self._prototype, self._ask = question.prototype, question.ask
 
     def _solve(self, pcoll: beam.PCollection, sequences: Sequences) -> beam.PCollection:
         pieces = self._pieces(pcoll, sequences)
