@@ -111,6 +111,14 @@ def join_size(left, right):
     return sum(left.count(item) for item in right)
 
 
+def overlap(left, right):
+    return [len(part) for part in ({*left} & {*right}, {*left} - {*right}, {*right} - {*left})]
+
+
+def listed_overlap(found):
+    return [exact_value(part) for part in found[:3]]
+
+
 def stored_sketch(event):
     sketch = sketches.CountSketch(error=0.2)
     sketch.add(word(event))
@@ -212,6 +220,7 @@ _SKETCHES = {
         bad_value=("a", 0.5),
     ),
     "JoinSize": Case(bs.JoinSize, {"error": 0.2}, join_size, sides=2),
+    "CountOverlap": Case(bs.CountOverlap, {}, overlap, listed_overlap, sides=2),
     "BuildSketch": Case(bs.BuildSketch, COUNT_SKETCH, moment(2), second_moment_of),
     "MergeSketches": Case(
         bs.MergeSketches, {}, second_moment_of_stored, second_moment_of, stored_sketch, bad_value=b"junk"
