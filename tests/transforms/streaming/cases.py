@@ -169,6 +169,23 @@ def small_id(event):
     return event.number % IDS
 
 
+def number(event):
+    return event.number
+
+
+def top_counts(items):
+    return sorted(Counter(items).values(), reverse=True)[:3]
+
+
+def median(numbers):
+    return sorted(numbers)[(len(numbers) - 1) // 2 :][:1]
+
+
+def lower_bounds(estimates):
+    """The quantiles of nothing are NaN."""
+    return [estimate.lower for estimate in estimates if not math.isnan(estimate.lower)]
+
+
 def bit(event):
     return event.number % 2
 
@@ -284,5 +301,24 @@ _SEQUENCES = {
         bs.SubstringMoment, {"k": 2, "length": 2, "error": 0.3}, lambda symbols: moment(2)(pairwise(symbols))
     ),
 }
-FAMILIES = {"sketches": _SKETCHES, "moments": _MOMENTS, "audit": _AUDIT, "sequences": _SEQUENCES}
+_RANKS = {
+    # It has room for every key, so its counts do not vary with the route.
+    "TopK": Case(bs.TopK, {"k": 3, "error": 1e-4}, top_counts, lower_bounds),
+    "Quantiles": Case(bs.Quantiles, {"ranks": [0.5], "step": 1}, median, lower_bounds, number),
+    "Quantiles exact": Case(
+        bs.Quantiles,
+        {"ranks": [0.5], "step": 100, "exact": True},
+        median,
+        lower_bounds,
+        number,
+        looks_again=True,
+    ),
+}
+FAMILIES = {
+    "sketches": _SKETCHES,
+    "moments": _MOMENTS,
+    "ranks": _RANKS,
+    "audit": _AUDIT,
+    "sequences": _SEQUENCES,
+}
 CASES = {name: case for family in FAMILIES.values() for name, case in family.items()}
