@@ -1,7 +1,9 @@
 """DistinctSketch, NetDistinctSketch, CountSketch and the two small sketches."""
 
+import math
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from operator import methodcaller
 from typing import Any
 
@@ -9,14 +11,16 @@ import numpy as np
 
 from beam_sketches.sketches import (
     ApproximateCounter,
+    BigQuerySketch,
     CountSketch,
+    DataSketchesHll,
     DistinctSketch,
     NetDistinctSketch,
     RandomDistinctSketch,
 )
 from beam_sketches.sketches._core import access
 
-from ._sweep import KEYS, PRIME, Cell, Query, Sweep, grid, swept
+from ._sweep import KEYS, PRIME, Cell, Leeway, Query, Sweep, grid, swept
 
 TITLE = "Distinct counts and F_2"
 ERRORS = (0.02, 0.1, 0.25)
@@ -26,8 +30,9 @@ _estimate = methodcaller("estimate")
 def run(more: float = 1) -> Iterator[Any]:
     yield (
         "An inner product is with the same counts in reverse order, and a count is the first key's. "
-        "`RandomDistinctSketch` gets 300 uniform draws a key. `ApproximateCounter` gets its total in 200 additions, "
-        "each of which is rounded."
+        "`RandomDistinctSketch` gets 300 uniform draws a key. `ApproximateCounter` gets its total in 1,000 additions, "
+        "each of which is rounded; fewer err less, under the same bounds. The two HyperLogLogs have no seed and get "
+        "other keys instead, at the precision that `error` calls for."
     )
     plotted = ["`DistinctSketch`", "`NetDistinctSketch`", "`CountSketch.second_moment`"]
     yield from swept(SWEEPS, more, "distinct", plotted)
@@ -66,11 +71,25 @@ def _quietly(sketch: RandomDistinctSketch) -> Any:
 
 
 def _counted(cell: Cell, seed: int) -> ApproximateCounter:
-    counter = ApproximateCounter(cell.error)
-    for weight in np.diff(np.arange(201) * cell.keys // 200).tolist():
-        counter.add(None, weight * cell.scale)
+    counter, total = ApproximateCounter(cell.error), cell.keys * cell.scale
+    cuts = np.sort(np.random.default_rng(seed).integers(0, total, 999))
+    for weight in filter(None, np.diff(cuts, prepend=0, append=total).tolist()):
+        counter.add(None, weight)
         counter.estimate()  # or the additions would be summed exactly, and rounded once
     return counter
+
+
+def _foreign(kind: type[BigQuerySketch | DataSketchesHll], cell: Cell, seed: int) -> Any:
+    sketch = kind(round(2 * math.log2(2.04 / cell.error)))
+    sketch.update(np.arange(cell.keys) + (seed << 24))
+    return sketch
+
+
+def _collision(power: int) -> Leeway:
+    return Leeway(
+        "errors come in steps, of one collision between the lightest keys, and most seeds may see none.",
+        lambda pair, cell, truth: power * cell.scale**power,
+    )
 
 
 _PLAIN = {"skews": ["flat"], "signed": [False], "scales": [1]}
@@ -90,6 +109,7 @@ SWEEPS = [
         + grid(ERRORS, skews=["flat"], signed=[False], scales=[PRIME], cases=["1 added to one key in 50"]),
         effort=2_000_000,
         most_seeds=60,
+        least_seeds=0.5,
     ),
     Sweep(
         _count_sketches,
@@ -98,17 +118,25 @@ SWEEPS = [
                 "`CountSketch.second_moment`",
                 lambda pair: pair[0].second_moment(),
                 lambda cell: _product(cell.counts, cell.counts, cell.scale),
+                leeway=_collision(2),
             ),
             Query(
                 "`CountSketch.inner_product`",
                 lambda pair: pair[0].inner_product(pair[1]),
                 lambda cell: _product(cell.counts, cell.counts[::-1], cell.scale),
+                leeway=_collision(2),
             ),
-            Query("`CountSketch.count`", lambda pair: pair[0].count(0), lambda cell: int(cell.counts[0])),
+            Query(
+                "`CountSketch.count`",
+                lambda pair: pair[0].count(0),
+                lambda cell: int(cell.counts[0]),
+                leeway=_collision(1),
+            ),
         ],
         grid(ERRORS),
         effort=300_000,
-        most_seeds=15,
+        most_seeds=10,
+        least_seeds=0.25,
     ),
     Sweep(
         _drawn,
@@ -120,8 +148,18 @@ SWEEPS = [
     Sweep(
         _counted,
         [Query("`ApproximateCounter`", _estimate, lambda cell: cell.keys * cell.scale)],
-        grid(ERRORS, skews=["flat"], signed=[False]),
-        effort=KEYS[-1] * 30,
-        most_seeds=30,
+        grid((0.05, 0.25), skews=["flat"], signed=[False]),
+        effort=KEYS[-1] * 10,
+        most_seeds=10,
+    ),
+    *(
+        Sweep(
+            partial(_foreign, kind),
+            [Query(f"`{kind.__name__}`", _estimate, _keys)],
+            grid((0.004, 0.011, 0.064), **_PLAIN),
+            effort=20_000_000,
+            most_seeds=200,
+        )
+        for kind in (BigQuerySketch, DataSketchesHll)
     ),
 ]

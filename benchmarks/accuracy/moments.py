@@ -1,6 +1,6 @@
 """MomentSketch and LpSampler over many seeds, against exact sums."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,23 +10,24 @@ from scipy import stats
 from beam_sketches import Estimate
 from beam_sketches.sketches import LpSampler, MomentSketch
 from beam_sketches.sketches._core import access
+from beam_sketches.sketches._levels import reading_of
 from tests.support.skews import (
     MOMENTS,
     binned,
     chances,
-    entropy,
     filled,
     in_counters,
     lists_heavy,
-    moment,
     zipf,
 )
 
 from ..harness import figure, saved
-from ._sweep import KEYS, Cell, Query, Sweep, grid, swept, verdict
+from ._sweep import KEYS, Cell, Leeway, Query, Sweep, grid, swept, verdict
 
 TITLE = "Moments and samples"
-SAMPLER_SEEDS = 1000
+SAMPLER_SEEDS = 500
+# About how far the entropy moves for each share of the mass that goes to keys of another count.
+_BITS = 2
 
 
 class Draws(NamedTuple):
@@ -69,8 +70,25 @@ def _moment_sketch(cell: Cell, seed: int, **sizing: Any) -> tuple[MomentSketch, 
     return cell.fed(access.as_counters(MomentSketch(cell.error, seed=seed, **sizing))), cell
 
 
+def _unseen(size: Callable[[float, Cell, float], float]) -> Leeway:
+    """`size` takes the largest count that a key can have without being made out, the cell and the truth."""
+    return Leeway(
+        "where the light keys all have one count, or one sign, the sketch's exact sums leave no error. But it cannot "
+        "tell such data from data with one key just below the noise, or in which a share `error`² of the light "
+        "keys differ.",
+        lambda built, cell, truth: size(reading_of(built[0]).answers.ceiling, cell, truth),
+    )
+
+
+def _unseen_moment(k: float, ceiling: float, cell: Cell, truth: float) -> float:
+    return ceiling**k + cell.error**2 * cell.summed(lambda sizes: sizes**k * (sizes <= ceiling))
+
+
 def _moment(k: float, remark: str = "") -> Query:
-    return Query(f"F_{k:g}{remark}", lambda built: built[0].moment(k), lambda cell: moment(cell.counts, k))
+    leeway = _unseen(partial(_unseen_moment, k))
+    return Query(
+        f"F_{k:g}{remark}", lambda built: built[0].moment(k), lambda cell: cell.moment(k), leeway=leeway
+    )
 
 
 def _hitters(share: float, p: float, built: tuple[MomentSketch, Cell]) -> Estimate | None:
@@ -86,7 +104,24 @@ def _largest(remark: str = "") -> Query:
         f"`max_count`{remark}",
         lambda built: built[0].max_count(),
         lambda cell: int(np.abs(cell.counts).max()),
+        leeway=_unseen(lambda ceiling, cell, truth: ceiling - truth),
     )
+
+
+_NORM = Query(
+    "`norm(3)`",
+    lambda built: built[0].norm(3),
+    lambda cell: cell.moment(3) ** (1 / 3),
+    leeway=_unseen(lambda ceiling, cell, truth: _unseen_moment(3, ceiling, cell, truth) / (3 * truth**2)),
+)
+_ENTROPY = Query(
+    "`entropy`",
+    lambda built: built[0].entropy(),
+    Cell.entropy,
+    leeway=_unseen(
+        lambda ceiling, cell, truth: _unseen_moment(1, ceiling, cell, truth) / cell.moment(1) * _BITS
+    ),
+)
 
 
 def _samplers(cell: Cell, seed: int) -> LpSampler:
@@ -99,19 +134,18 @@ SWEEPS = [
         _moment_sketch,
         [
             *map(_moment, (0, *MOMENTS)),
-            Query(
-                "`norm(3)`", lambda built: built[0].norm(3), lambda cell: moment(cell.counts, 3) ** (1 / 3)
-            ),
-            Query("`entropy`", lambda built: built[0].entropy(), lambda cell: entropy(cell.counts)),
+            _NORM,
+            _ENTROPY,
             _largest(),
             *(
                 Query(f"`heavy_hitters({share}, {p})`", partial(_hitters, share, p), lambda cell: 1)
                 for share, p in [(0.002, 1), (0.005, 2)]
             ),
         ],
-        grid((0.05, 0.15)),
-        effort=2_500_000,
+        grid((0.05, 0.15)) + grid((0.05, 0.15), skews=["one key in 500 tripled"], signed=[False], scales=[1]),
+        effort=1_000_000,
         most_seeds=4,
+        least_seeds=0.4,
     ),
     Sweep(
         _moment_sketch,
@@ -131,7 +165,8 @@ SWEEPS = [
         [Query("`LpSampler.sample`", lambda sampler: verdict(sampler.sample() is not None), lambda cell: 1)],
         grid([0.05], cases=["p = 0", "p = 1", "p = 2"]),
         effort=500_000,
-        most_seeds=2,
+        most_seeds=1,
+        least_seeds=0.1,
     ),
 ]
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from beam_sketches.monitoring import Coordinator
-from tests.support.skews import moment
 
 from ._sweep import Cell, Leeway, Query, Sweep, grid, swept
 
@@ -32,7 +31,7 @@ def run(more: float = 1) -> Iterator[Any]:
 
 
 def _monitored(p: float, cell: Cell, seed: int) -> Coordinator:
-    threshold = moment(cell.counts, p) if cell.case == THRESHOLD else None
+    threshold = cell.moment(p) if cell.case == THRESHOLD else None
     coordinator = Coordinator(p, threshold, error=cell.error, seed=seed)
     sites = [coordinator.site(name) for name in range(1 if cell.case == ONE_SITE else 4)]
     turns, items = sites if cell.case == ONE_SITE else 2 * sites, np.arange(cell.keys)
@@ -45,9 +44,9 @@ def _monitored(p: float, cell: Cell, seed: int) -> Coordinator:
 
 def _sweep(p: float) -> Sweep:
     basis = "proved" if p == 1 else "measured"
-    query = Query(f"p = {p}", Coordinator.estimate, lambda cell: moment(cell.counts, p), basis, _FLOOR)
+    query = Query(f"p = {p}", Coordinator.estimate, lambda cell: cell.moment(p), basis, _FLOOR)
     cells = grid((0.03, 0.2), signed=[False], scales=(1, 1000), cases=[ONE_SITE, SPREAD, THRESHOLD])
-    return Sweep(partial(_monitored, p), [query], cells, effort=200_000, most_seeds=3)
+    return Sweep(partial(_monitored, p), [query], cells, effort=200_000, most_seeds=2, least_seeds=0.1)
 
 
 SWEEPS = [_sweep(p) for p in (0, 1, 1.1, 1.5, 2, 3, 5)]

@@ -1,6 +1,7 @@
 """The inputs of a sweep."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
@@ -19,6 +20,10 @@ SKEWS = {
     # The hard case for F_3: one key is half of it.
     "needle": lambda keys: spiked(keys, keys ** (1 / 3)),
 }
+RARER_SKEWS = {
+    # A sample often holds none of the larger counts, and then looks flat.
+    "one key in 500 tripled": lambda keys: spiked(keys, 3, keys // 500),
+}
 
 
 class Cell(NamedTuple):
@@ -34,6 +39,18 @@ class Cell(NamedTuple):
     @property
     def counts(self) -> np.ndarray:
         return _counts(self.keys, self.skew, self.signed, self.scale)
+
+    def summed(self, function: Callable[[np.ndarray], np.ndarray]) -> float:
+        """The sum of `function` over the magnitudes of the counts."""
+        sizes, repeats = _histogram(self.keys, self.skew, self.scale)
+        return math.fsum(function(sizes) * repeats)
+
+    def moment(self, k: float) -> float:
+        return self.summed(lambda sizes: sizes**k)
+
+    def entropy(self) -> float:
+        mass = self.moment(1)
+        return self.summed(lambda sizes: sizes / mass * np.log2(mass / sizes))
 
     def fed(self, sketch):
         plain = self.skew == "flat" and not self.signed and self.scale == 1
@@ -67,6 +84,17 @@ def grid(
 
 
 @lru_cache(maxsize=1)
+def _histogram(keys: int, skew: str, scale: int) -> tuple[np.ndarray, np.ndarray]:
+    sizes, repeats = np.unique(_shaped(keys, skew), return_counts=True)
+    return sizes * float(scale), repeats
+
+
+@lru_cache(maxsize=1)
+def _shaped(keys: int, skew: str) -> np.ndarray:
+    return (SKEWS | RARER_SKEWS)[skew](keys)
+
+
+@lru_cache(maxsize=1)
 def _counts(keys: int, skew: str, signed: bool, scale: int) -> np.ndarray:
-    counts = SKEWS[skew](keys) * scale
+    counts = _shaped(keys, skew) * scale
     return counts * np.random.default_rng(keys).choice([-1, 1], keys) if signed else counts
