@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
 from .._keys import Batch, Key, identify, identify_one
 from ..results import Estimate
@@ -15,13 +13,6 @@ class Site:
 
     def __init__(self, plan: Plan, site_id: int) -> None:
         self._seed, self._sender = plan.seed, Sender(plan, site_id)
-
-    @property
-    def _counter(self) -> Sender:
-        return self._sender
-
-    def _count(self, ids: np.ndarray, weights: np.ndarray | None) -> bytes:
-        return self._sender.count(ids, weights)
 
     def add(self, item: Key, weight: int = 1) -> bytes:
         """Count one item. Returns the message for the coordinator, which is usually empty."""
@@ -47,10 +38,6 @@ class Coordinator:
     ) -> None:
         self._plan = Plan.checked(p, threshold, error, confidence, seed)
         self._receiver = Receiver(self._plan)
-
-    @property
-    def _tally(self) -> Receiver:
-        return self._receiver
 
     def __repr__(self) -> str:
         return f"Coordinator({', '.join(f'{name}={value}' for name, value in vars(self._plan).items())})"

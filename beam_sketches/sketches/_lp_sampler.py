@@ -71,10 +71,6 @@ class LpSampler(LevelSketch, kind=11):
         positions = drawn_positions(self)
         return None if positions is None else self._spelt(positions)
 
-    def _sample_records(self) -> Words | None:
-        positions = drawn_positions(self)
-        return None if positions is None else self._reading().records(positions)
-
 
 def drawn_positions(sampler: LpSampler) -> np.ndarray | None:
     """Where the sample is among the known keys of the sampler's reading, or None if it failed."""

@@ -1,12 +1,10 @@
 """MomentSketch: Indyk and Woodruff's estimator of every frequency moment, on the level sketch."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
 from .. import _checks
-from .._kernels.dispatch import Words
 from ..results import Estimate, KeyCount
 from ._core import access
 from ._estimators import normal_quantile
@@ -100,17 +98,6 @@ class MomentSketch(LevelSketch, kind=10):
 
     def _answers(self) -> Answers:
         return self._reading().answers
-
-    def _second_answers(self, counts: Mapping[int, int]) -> Answers:
-        return self._reading().recounted(
-            np.array(list(counts), np.uint64), {key: KeyCount(None, n) for key, n in counts.items()}
-        )
-
-    def _uncertain_ids(self) -> Words:
-        return self._reading().uncertain_ids
-
-    def _heavy(self, answers: Answers, share: float, p: float) -> np.ndarray:
-        return heavy_positions(self, answers, share, p)
 
 
 def heavy_positions(sketch: MomentSketch, answers: Answers, share: float, p: float) -> np.ndarray:

@@ -11,7 +11,7 @@ from .._kernels.counters import scatter_residues
 from .._kernels.dispatch import Words
 from ..errors import SketchOverflowError
 from ..results import Estimate
-from ._core import Block, Counters, Residues
+from ._core import Block, Counters, Residues, access
 from ._estimators import cells_for, emptiest_class, estimate_keys
 from ._key_sets import KeySet, Occupied
 from ._recovery import FIRST_BLOCK, FIRST_STREAM, LinearSketch
@@ -78,7 +78,7 @@ class NetDistinctSketch(KeySet, LinearSketch, kind=2):
 
     def _most_unshared(self, other: Self) -> float:
         try:
-            differing = (self - other)._table()
+            differing = access.table(self - other)
         except SketchOverflowError:
             return math.inf
         return math.inf if differing is None else len(differing)
@@ -87,14 +87,6 @@ class NetDistinctSketch(KeySet, LinearSketch, kind=2):
 @lru_cache(maxsize=16)
 def occupancy_block(error: float, confidence: float) -> OccupancyCells:
     return OccupancyCells(error, confidence)
-
-
-def occupy(sketch: LinearSketch, records: Words) -> None:
-    sketch._plan.layout[FIRST_BLOCK].add(sketch._block(FIRST_BLOCK), records)  # type: ignore[attr-defined]
-
-
-def occupied_keys(sketch: LinearSketch, confidence: float) -> Estimate:
-    return sketch._plan.layout[FIRST_BLOCK].keys(sketch._counters())  # type: ignore[attr-defined]
 
 
 @cache
