@@ -12,11 +12,13 @@ from beam_sketches.sketches import RecoverySketch
 from beam_sketches.sketches._audit import IdRange, RangeSketch
 from beam_sketches.sketches._audit.difference import DifferenceSketch
 from beam_sketches.sketches._audit.parity import ParitySketch
+from beam_sketches.sketches._core import access
 
-from ..harness import Accuracy, figure, saved
+from ..harness import figure, saved
+from ._sweep import Cell, Query, Sweep, grid, swept
 
 TITLE = "Differences and duplicates"
-SEEDS = 1000
+SEEDS = 500
 IDS = 20_000
 
 
@@ -82,16 +84,13 @@ def run(more: float = 1) -> Iterator[Any]:
         yield Success.of("`FindDuplicates`", name, [_duplicate(make, seed) for seed in range(seeds)])
     for odd in (1000, 20_000):
         yield Success.of("`FindOddItems`", f"{odd:,} odd items", [_odd(odd, seed) for seed in range(seeds)])
-    yield "`Diff(1000)` beyond its capacity. Half the rows are on each side, and a row's count is 1, 10 or 100."
-    samples = {}
-    for size in (1100, 10_000, 300_000):
-        sizes, samples[size] = zip(*[difference(size, seed) for seed in range(seeds)], strict=True)
-        yield Accuracy.of("`Diff` size", f"{size:,} differing rows", sizes, size, 0.05)
-    lengths = [len(sample) for of_size in samples.values() for sample in of_size]
-    drawn = np.bincount(np.concatenate(samples[1100]), minlength=1100)
+    yield "`Diff(1000)` estimates the size of a difference beyond its capacity."
+    yield from swept(SWEEPS, more)
+    samples = [_sample(1100, seed) for seed in range(seeds)]
+    lengths, drawn = list(map(len, samples)), np.bincount(np.concatenate(samples), minlength=1100)
     yield (
-        f"Its sample had 100 rows in {np.mean(np.equal(lengths, 100)):.1%} of those runs, and never fewer than "
-        f"{min(lengths)}. The plot compares how often each of the 1,100 rows was drawn with a uniform sample."
+        f"Of 1,100 differing rows, its sample had 100 in {np.mean(np.equal(lengths, 100)):.1%} of runs, and never "
+        f"fewer than {min(lengths)}. The plot compares how often each row was drawn with a uniform sample."
     )
     yield _plot(drawn, seeds)
 
@@ -99,7 +98,7 @@ def run(more: float = 1) -> Iterator[Any]:
 def _recovery(capacity: int, keys: int, seed: int) -> tuple[bool, bool]:
     sketch, counts = RecoverySketch(capacity, seed=seed), np.arange(keys) % 3 * 2 - 1
     sketch.update(np.arange(keys), counts)
-    sketch._spill()
+    access.as_counters(sketch)
     answer, truth = sketch.recover(), dict(enumerate(counts.tolist()))
     return answer == (truth if keys <= capacity else None), answer not in (None, truth)
 
@@ -114,17 +113,31 @@ def _duplicate(make: Any, seed: int) -> tuple[bool, bool]:
 def _odd(odd: int, seed: int) -> tuple[bool, bool]:
     sketch, keys = ParitySketch(1000, seed=seed), np.arange(2 * odd)
     sketch.update(keys, keys % 4)
-    sketch._spill()
+    access.as_counters(sketch)
     found, complete = sketch.odd_items()
     succeeded = complete and len(found) == odd if odd <= 1000 else bool(found) and not complete
     return succeeded, not all(0 <= key < 2 * odd and key % 2 for key in found)
 
 
-def difference(size: int, seed: int) -> tuple[Any, np.ndarray]:
-    sketch, rows = DifferenceSketch(1000, seed=seed), np.arange(size)
+def _difference(cell: Cell, seed: int) -> DifferenceSketch:
+    return cell.fed(access.as_counters(DifferenceSketch(1000, error=cell.error, seed=seed)))
+
+
+SWEEPS = [
+    Sweep(
+        _difference,
+        [Query("`Diff` size", lambda sketch: sketch.figures()["distinct_rows"], lambda cell: cell.keys)],
+        grid((0.05, 0.2), skews=["flat", "Zipf 1"]),
+        most_seeds=10,
+        least_seeds=0.25,
+    )
+]
+
+
+def _sample(size: int, seed: int) -> np.ndarray:
+    sketch, rows = access.as_counters(DifferenceSketch(1000, seed=seed)), np.arange(size)
     sketch.update(rows, np.resize([1, -10, 100, -1, 10, -100], size))
-    ids, draft = sketch.draft()
-    return draft.size, hasher_for(seed).integers_behind(np.ascontiguousarray(ids), INT64)
+    return hasher_for(seed).integers_behind(np.ascontiguousarray(sketch.draft()[0]), INT64)
 
 
 def _plot(drawn: np.ndarray, seeds: int) -> str:

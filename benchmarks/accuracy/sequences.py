@@ -1,113 +1,128 @@
-"""The estimators of DistanceToPeriodicity and SubstringMoment, over many seeds."""
+"""The estimators of DistanceToPeriodicity and SubstringMoment."""
 
-from collections import Counter
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-import beam_sketches as bs
+from beam_sketches import Estimate
 from beam_sketches.sequences._polynomials.point import point_for
 from beam_sketches.sequences._summaries.mismatches import Mismatches, Question
 from beam_sketches.sequences._summaries.pieces import Piece, answer_alone
 from beam_sketches.sequences._summaries.search import substring_ids
 from beam_sketches.sequences._summaries.tallies import PeriodTallies
+from beam_sketches.sketches._core import access
+from beam_sketches.transforms._moments import moment_question
 
-from ..harness import Accuracy, figure, saved
+from ._sweep import Cell, Leeway, Query, Sweep, grid, swept
 
 TITLE = "Sequences"
-SEEDS = 1000
-FEWER_SEEDS = 300
-LENGTH = 40_000
-ERROR = 0.1
+SPAN = 24
+POWERS = (0, 2)
+# Each takes the positions and a generator, and gives the symbols and the period asked about.
+SHAPES = {
+    "10% noise": lambda at, random: (_noisy(at, random), len(at) // 40 + 1),
+    "all symbols distinct": lambda at, random: (at, 5),
+    "one phase changes half way": lambda at, random: ((at % 4 == 1) & (at > len(at) // 2), 4),
+    "random bits, a long period": lambda at, random: (random.integers(0, 2, len(at)), len(at) * 3 // 7),
+    "heavy and light phases": lambda at, random: (
+        np.where(
+            at % (len(at) // 40 + 1) <= len(at) // 400, random.integers(0, 2, len(at)), _noisy(at, random)
+        ),
+        len(at) // 40 + 1,
+    ),
+    "Zipf 1.1 symbols": lambda at, random: (random.zipf(1.1, len(at)) % 2**31, 6),
+    "random bits": lambda at, random: (random.integers(0, 2, len(at)), 0),
+    "biased bits": lambda at, random: (random.random(len(at)) < 0.1, 0),
+}
+*PERIODIC, ZIPF, RANDOM, BIASED = SHAPES
 
 
 def run(more: float = 1) -> Iterator[Any]:
     yield (
-        f"Sequences have {LENGTH:,} symbols, and p is the period asked about. Misra-Gries uses no seed, so each of "
-        'its trials is a new sequence. `"pairs"` promises a value from the truth over 2 + error up to the truth, '
-        "which is an error of up to 52%."
+        f"A cell's keys are the symbols of a sequence. Substrings have {SPAN} symbols; their higher moments are "
+        "`MomentSketch`'s. Misra-Gries uses no seed, so it has one trial a cell."
     )
-    cases = _hard_distances()
-    for data, (codes, period) in cases.items():
-        yield _distance("sampled", data, codes, period, ERROR, SEEDS)
-    for data, (codes, period) in cases.items():
-        yield _distance("pairs", data, codes, period, ERROR, FEWER_SEEDS)
-    yield from map(_misra_gries, (1.1, 2))
-    yield from _substrings()
-    yield _plots(*next(iter(cases.values())))
+    yield from swept(SWEEPS, more, "sequences", ['Distance, `"sampled"`'])
 
 
-def _hard_distances() -> dict[str, tuple[np.ndarray, int]]:
-    rng, positions, n = np.random.default_rng(0), np.arange(LENGTH), LENGTH
-    noisy = np.where(rng.random(n) < 0.1, rng.integers(0, 1000, n), positions % 1000)
-    cases = {
-        "10% noise": (noisy, 1000),
-        "All symbols distinct": (positions, 50),
-        "One phase changes half way": (np.where(positions % 4 == 1, positions > n // 2, 0), 4),
-        "Random bits": (rng.integers(0, 2, n), 17_000),
-        "Heavy and light phases": (np.where(positions % 1000 < 100, rng.integers(0, 2, n), noisy), 1000),
-    }
-    return {f"{name}, p = {p:,}": (symbols.astype(np.uint64), p) for name, (symbols, p) in cases.items()}
+def _noisy(positions: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    noise = random.integers(0, 1000, len(positions))
+    return np.where(random.random(len(positions)) < 0.1, noise, positions % (len(positions) // 40 + 1))
 
 
-def _exact_distance(codes: np.ndarray, period: int) -> int:
-    cells, counts = np.unique(
-        np.arange(len(codes)) % period << 32 | codes.astype(np.int64), return_counts=True
-    )
+@lru_cache(maxsize=1)
+def _sequence(length: int, shape: str) -> tuple[np.ndarray, int]:
+    symbols, period = SHAPES[shape](np.arange(length), np.random.default_rng(0))
+    return symbols.astype(np.uint64), period
+
+
+def _exact_distance(cell: Cell) -> int:
+    codes, period = _sequence(cell.keys, cell.case)
+    pairs, counts = np.unique(np.arange(len(codes)) % period << 32 | codes.view(np.int64), return_counts=True)
     largest = np.zeros(period, np.int64)
-    np.maximum.at(largest, cells >> 32, counts)
+    np.maximum.at(largest, pairs >> 32, counts)
     return len(codes) - int(largest.sum())
 
 
-def _distance(method: str, data: str, codes: np.ndarray, period: int, error: float, seeds: int) -> Accuracy:
-    questions = (Question(period, error, 0.95, seed, method == "sampled") for seed in range(seeds))
-    estimates = [answer_alone(partial(Mismatches, question, len(codes)), codes) for question in questions]
-    promise = error if method == "sampled" else 1 - 1 / (2 + error)
-    return Accuracy.of(f'Distance, `"{method}"`', data, estimates, _exact_distance(codes, period), promise)
-
-
-def _misra_gries(skew: float) -> Accuracy:
-    ratios = []
-    for seed in range(SEEDS):
-        codes = (np.random.default_rng(seed).zipf(skew, LENGTH // 4) % 2**31).astype(np.uint64)
-        found = answer_alone(partial(PeriodTallies, [24], round(1 / ERROR)), codes)
-        ratios.append(bs.Estimate(*np.divide(found[:3], _exact_distance(codes, 24)), 1, False))
-    return Accuracy.of(
-        'Distance, `"misra-gries"`', f"{LENGTH // 4:,} Zipf {skew} symbols, p = 24", ratios, 1, ERROR
+def _by_mismatches(refine: bool, cell: Cell, seed: int) -> Estimate:
+    codes, period = _sequence(cell.keys, cell.case)
+    return answer_alone(
+        partial(Mismatches, Question(period, cell.error, 0.95, seed, refine), len(codes)), codes
     )
 
 
-def _substrings() -> Iterator[Accuracy]:
-    bits = np.random.default_rng(0).integers(0, 2, LENGTH, np.uint8)
-    thue_morse = np.array([position.bit_count() % 2 for position in range(LENGTH)], np.uint8)
-    for data, codes, span in [("Random bits", bits, 14), ("Thue-Morse", thue_morse, 2048)]:
-        text = codes.tobytes()
-        grams = Counter(text[start : start + span] for start in range(len(text) - span + 1))
-        for k, seeds in [(0, SEEDS), (2, SEEDS), (3, FEWER_SEEDS)]:
-            estimates = [_moment(k, span, codes, seed) for seed in range(seeds)]
-            truth = sum(count**k for count in grams.values())
-            yield Accuracy.of(f"`SubstringMoment({k}, {span})`", data, estimates, truth, ERROR)
+def _by_tallies(cell: Cell, seed: int) -> Estimate:
+    codes, period = _sequence(cell.keys, cell.case)
+    return answer_alone(partial(PeriodTallies, [period], round(1 / cell.error)), codes)
 
 
-def _moment(k: int, span: int, codes: np.ndarray, seed: int) -> bs.Estimate:
-    transform = bs.SubstringMoment(k, span, ERROR, seed=seed)
-    sketch = transform._prototype._blank()
-    for ids in substring_ids(point_for(seed), span, Piece(0, codes)):
-        sketch.update(ids)
-    return transform._ask(sketch)
+def _exact_moment(k: int, cell: Cell) -> int:
+    bits, _ = _sequence(cell.keys, cell.case)
+    substrings = np.zeros(max(len(bits) - SPAN + 1, 0), np.uint64)
+    for start in range(SPAN):
+        substrings = 2 * substrings + bits[start : start + len(substrings)]
+    return int((np.unique(substrings, return_counts=True)[1] ** k).sum())
 
 
-def _plots(codes: np.ndarray, period: int) -> str:
-    plot, (observed, coverage) = figure(2)
-    errors = [0.07, 0.1, 0.15, 0.25]
-    rows = [_distance("sampled", "", codes, period, error, FEWER_SEEDS) for error in errors]
-    observed.plot(errors, errors, "k:", label="promise")
-    observed.plot(errors, [row.observed for row in rows], "o-", label="sampled, 10% noise")
-    observed.set(xlabel="error asked for", ylabel="95th percentile of the error")
-    observed.legend()
-    coverage.axhline(0.95, color="k", linestyle=":")
-    coverage.plot(errors, [row.coverage for row in rows], "o-")
-    coverage.set(xlabel="error asked for", ylabel="share of bounds that hold the truth", ylim=(0.9, 1))
-    return saved(plot, "sequences", "Observed error and coverage of the sampled distance")
+def _moments(cell: Cell, seed: int) -> list[Estimate]:
+    questions = [moment_question(k, cell.error, 0.95, None, seed) for k in POWERS]
+    sketches = [access.blank(question.prototype) for question in questions]
+    for ids in substring_ids(point_for(seed), SPAN, Piece(0, _sequence(cell.keys, cell.case)[0])):
+        for sketch in sketches:
+            sketch.update(ids)
+    return [question.ask(sketch) for question, sketch in zip(questions, sketches, strict=True)]
+
+
+def _distance(method: str, basis: str = "measured", leeway: Leeway | None = None) -> list[Query]:
+    return [Query(f'Distance, `"{method}"`', lambda answer: answer, _exact_distance, basis, leeway)]
+
+
+_HALF = Leeway(
+    "a mismatch stands for a half to one substitution, and one pass cannot tell which.",
+    lambda answer, cell, truth: truth / 2,
+)
+_UNTALLIED = Leeway(
+    "its bounds are certain, so they allow for every symbol that a full tally dropped to be the commonest.",
+    lambda answer, cell, truth: cell.error * truth / 2,
+)
+_cells = partial(grid, (0.1, 0.25), skews=["flat"], signed=[False], scales=[1])
+_EFFORT = {"effort": 500_000, "most_seeds": 20, "least_seeds": 0.25}
+SWEEPS = [
+    Sweep(partial(_by_mismatches, True), _distance("sampled"), _cells(cases=PERIODIC), **_EFFORT),
+    Sweep(
+        partial(_by_mismatches, False), _distance("pairs", leeway=_HALF), _cells(cases=PERIODIC), **_EFFORT
+    ),
+    Sweep(_by_tallies, _distance("misra-gries", "proved", _UNTALLIED), _cells(cases=[ZIPF]), most_seeds=1),
+    Sweep(
+        _moments,
+        [
+            Query(f"`SubstringMoment({k})`", itemgetter(at), partial(_exact_moment, k))
+            for at, k in enumerate(POWERS)
+        ],
+        _cells(cases=[RANDOM, BIASED]),
+        effort=2_000_000,
+    ),
+]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,8 +43,10 @@ class Row(NamedTuple):
 
 def swept(sweeps: Sequence[Sweep], more: float, plot: str = "", plotted: Sequence[str] = ()) -> Iterator[Any]:
     """The table of all queries, their leeways and failures, and a plot of the queries named."""
-    findings = [finding for sweep in sweeps for finding in judged(sweep, more)]
-    yield from map(Row, findings)
+    findings = []
+    for finding in chain.from_iterable(judged(sweep, more) for sweep in sweeps):
+        findings.append(finding)
+        yield Row(finding)
     by_reason = defaultdict(list)
     for finding in findings:
         if finding.query.leeway:
