@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from uuid import UUID
 
 from beam_sketches import sketches
+from beam_sketches.sketches._levels import reading_of
 
 
 class Entry(NamedTuple):
@@ -28,6 +29,10 @@ def _of(kind, **parameters):
 
 def _ordered(key):
     return len(str(key)) if isinstance(key, str | bytes | tuple | dict | UUID) else key
+
+
+def _known_keys(sketch):
+    return repr((reading_of(sketch).ids, reading_of(sketch).counts))
 
 
 def _quantiles(sketch):
@@ -60,7 +65,7 @@ CATALOGUE = [
     Entry("quantile_even", _of(sketches.QuantileSketch, step=250), _quantiles, key=_ordered),
     Entry("difference", _of(sketches._audit.DifferenceSketch, capacity=9), lambda s: s.difference()),
     Entry("parity", _of(sketches._audit.ParitySketch, capacity=9, key_bytes=64), lambda s: s.odd_items()),
-    Entry("range", _of(sketches._audit.RangeSketch, capacity=128), lambda s: repr(s._known())),
+    Entry("range", _of(sketches._audit.RangeSketch, capacity=128), _known_keys),
 ]
 # Their keys and their merging are other systems', so they have tests of their own in place of the laws'.
 FOREIGN = [
