@@ -1,10 +1,9 @@
 """Exact sparse recovery: the recovery table on its own, as large as asked."""
 
 import math
-from typing import Any
 
 from .. import _checks
-from .._keys import Key
+from .._keys import Key, KeyId
 from ._recovery import LinearSketch, checked_capacity, checked_key_bytes
 
 
@@ -27,7 +26,7 @@ class RecoverySketch(LinearSketch, kind=4):
     def _exact_limit(self) -> int:
         return self.capacity
 
-    def recover(self) -> dict[Any, int] | None:
+    def recover(self) -> "dict[Key | KeyId, int] | None":
         """The non-zero net counts by key, or None when there are too many."""
         table = self._table()
         if table is None or len(table) > self.capacity:

@@ -71,7 +71,7 @@ def merge_into(total: Sketch, part: Sketch) -> None:
     total._merge(part)
 
 
-def require_alike(sketch: Sketch, other: object) -> None:
+def require_alike(sketch: Sketch, other: Sketch) -> None:
     sketch._require_like(other)
 
 

@@ -141,7 +141,7 @@ class Sketch:
     def __copy__(self) -> Self:
         return self.copy()
 
-    def _require_like(self, other: object) -> None:
+    def _require_like(self, other: Self) -> None:
         if not isinstance(other, Sketch):
             raise TypeError(f"expected a sketch, not {type(other).__name__}")
         if other._plan.header == self._plan.header:
@@ -194,7 +194,7 @@ class Sketch:
         return stored_form.sealed(self._plan.header, self._body(False))
 
     def __reduce__(self) -> tuple[Callable[[bytes], "Sketch"], tuple[bytes]]:
-        return type(self)._unpack, (self._pack(),)
+        return self._unpack, (self._pack(),)
 
     @classmethod
     def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
@@ -207,17 +207,22 @@ class Sketch:
     def _unpack(cls, data: bytes, check: bool = False) -> Self:
         """Without `check`, the checksum alone vouches for the working form. Stored pickles call this by name."""
         header, body, working = stored_form.opened(data)
-        sketch = _prototype(header)._blank()
-        if not isinstance(sketch, cls):
-            raise IncompatibleSketchError(
-                f"sketches differ in kind: {cls.__name__} and {type(sketch).__name__}"
-            )
+        sketch: Self = cls._blank_for(header)
         if working:
             sketch._resume(body, check)
         else:
             sketch._restore(body)
         require(body.done, "it has bytes left over")
         return sketch
+
+    @classmethod
+    def _blank_for(cls, header: bytes) -> Self:
+        blank = _blank_maker(header)()
+        if not isinstance(blank, cls):
+            raise IncompatibleSketchError(
+                f"sketches differ in kind: {cls.__name__} and {type(blank).__name__}"
+            )
+        return blank
 
 
 class Subtractable(Sketch):
@@ -243,7 +248,7 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
 
 
 @lru_cache(maxsize=256)
-def _prototype(header: bytes) -> Sketch:
+def _blank_maker(header: bytes) -> Callable[[], Sketch]:
     kind, seed, values = stored_form.unpack_header(header)
     if kind not in _KINDS:
         raise CorruptSketchError(
@@ -256,4 +261,4 @@ def _prototype(header: bytes) -> Sketch:
     except (TypeError, ValueError, ArithmeticError) as error:
         raise CorruptSketchError(f"the sketch is damaged: {error}") from None
     require(sketch._plan.header == header, "its header is not as this kind writes it")
-    return sketch
+    return sketch._blank

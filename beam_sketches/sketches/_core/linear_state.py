@@ -130,8 +130,8 @@ class LinearState(RecordSketch, Subtractable):
 
     # Copies and merges.
 
-    def _share(self, other: Self) -> None:
-        super()._share(other)
+    def _become(self, other: Self) -> None:
+        super()._become(other)
         self._packed, self._compressed = other._packed, other._compressed
 
     def _include(self, other: Self, negate: bool) -> None:

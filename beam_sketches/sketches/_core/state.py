@@ -27,6 +27,7 @@ _MOST_BUFFER_BYTES = 32_768
 _RECORDS_AT_ONCE = 32_768
 # A sample this large tells a number of keys to within 3%.
 _SAMPLE = 1024
+_TOO_LARGE = "the total weight is too large: counts must stay below 2^60 in magnitude"
 _T = TypeVar("_T")
 
 
@@ -93,7 +94,7 @@ class State(Sketch):
 
     def _absorb(self, blocks: Iterable[Words], mass: int) -> None:
         """Takes records whose counts sum to at most `mass` in magnitude."""
-        self._change(mass, lambda sketch: sketch._take(iter(blocks), mass))
+        self._change(mass, lambda: self._take(iter(blocks), mass))
 
     def _take(self, blocks: Iterator[Words], mass: int) -> None:
         if mass > _SAMPLE and self._plan.layout and self._is_blank():
@@ -111,24 +112,28 @@ class State(Sketch):
                 rest = map(np.ascontiguousarray, chain([records], blocks))
                 self._append(net_blocks(rest, self._plan.width, self._most_keys()))
 
-    def _change(self, mass: int, change: Callable[[Self], None]) -> None:
+    def _change(self, mass: int, change: Callable[[], None]) -> None:
         """Makes a change that moves no count by more than `mass`, unless that would overflow one."""
         if not self._counted or self._load + mass < COUNT_LIMIT:
             self._load += mass if self._counted else 0
             self._memo = None
-            return change(self)
-        # The load is only a bound, so try it on a copy and measure. 64 bits have room for that.
-        if mass < 4 * COUNT_LIMIT:
-            trial = self.copy()
-            trial._load += mass
-            change(trial)
-            trial._settle()
-            if trial._measure() >= COUNT_LIMIT and len(trial._own_records()) > self._plan.exact_bytes:
-                trial._spill()  # counters share out a weight that is too much for one table
-            trial._load = trial._measure()
-            if trial._load < COUNT_LIMIT:
-                return self._share(trial)
-        raise SketchOverflowError("the total weight is too large: counts must stay below 2^60 in magnitude")
+            return change()
+        # The load is only a bound, so make the change and measure. 64 bits have room for that.
+        if mass >= 4 * COUNT_LIMIT:
+            raise SketchOverflowError(_TOO_LARGE)
+        before = self.copy()
+        try:
+            self._load, self._memo = self._load + mass, None
+            change()
+            self._settle()
+            if self._measure() >= COUNT_LIMIT and len(self._own_records()) > self._plan.exact_bytes:
+                self._spill()  # counters share out a weight that is too much for one table
+            self._load = self._measure()
+            if self._load >= COUNT_LIMIT:
+                raise SketchOverflowError(_TOO_LARGE)
+        except BaseException:
+            self._become(before)
+            raise
 
     def _measure(self) -> int:
         if not self._counted:
@@ -202,7 +207,8 @@ class State(Sketch):
 
     def _counters(self) -> Counters:
         """The whole state as counters, not to be changed. A block that is left out is all zeros."""
-        return (self.copy() if self._blocks is None else self)._spill()
+        sketch: Self = self.copy() if self._blocks is None else self
+        return sketch._spill()
 
     def _read(self, counters: Counters, number: int) -> np.ndarray:
         block = self._plan.layout[number]
@@ -234,21 +240,20 @@ class State(Sketch):
     def _is_blank(self) -> bool:
         return not self._log and self._blocks is None
 
-    def _share(self, other: Self) -> None:
-        self._log, self._limit, self._blocks = other._log, other._limit, other._blocks
-        self._load, self._memo = other._load, None
+    def _become(self, other: Self) -> None:
+        """Takes a copy of the state of `other`."""
+        self._log, self._limit, self._load, self._memo = other._log[:], other._limit, other._load, None
+        blocks = other._blocks
+        self._blocks = None if blocks is None else {number: block.copy() for number, block in blocks.items()}
 
     def copy(self) -> Self:
         """An equal sketch that shares no state with this one."""
-        twin = self._blank()
-        twin._share(self)
-        twin._log = self._log[:]
-        if self._blocks is not None:
-            twin._blocks = {number: values.copy() for number, values in self._blocks.items()}
+        twin: Self = self._blank()
+        twin._become(self)
         return twin
 
     def _fold(self, other: Self, negate: bool) -> None:
-        self._change(other._load, lambda sketch: sketch._include(other, negate))
+        self._change(other._load, lambda: self._include(other, negate))
 
     def _include(self, other: Self, negate: bool) -> None:
         counters, records = other._own_counters(), other._own_records()
