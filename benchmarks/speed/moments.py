@@ -1,6 +1,5 @@
 """MomentSketch, LpSampler and their transforms, beside exact counting and other libraries' sketches."""
 
-import time
 from collections.abc import Iterator
 from functools import cache, partial
 from typing import Any
@@ -13,7 +12,8 @@ from apache_beam.transforms.combiners import Count
 
 import beam_sketches as bs
 from beam_sketches.sketches import LpSampler, MomentSketch, from_bytes
-from tests.support.skews import filled, zipf
+from beam_sketches.sketches._core import access
+from tests.support.skews import filled, in_counters, zipf
 
 from ..harness import Speed, generated, peak_megabytes, run_pipeline, seconds
 
@@ -99,13 +99,12 @@ def _updates() -> Iterator[Speed]:
 def _sizes() -> Iterator[Speed]:
     for name, exponent in SKEWS.items():
         task = f"`MomentSketch`, {name}"
-        small, large = (filled(MomentSketch(), zipf(keys, exponent)) for keys in (MILLION, 10 * MILLION))
-        stored, memory = len(small.to_bytes()), small._nbytes()
+        small, large = (in_counters(MomentSketch(), zipf(keys, exponent)) for keys in (MILLION, 10 * MILLION))
+        stored, memory = len(small.to_bytes()), access.held_bytes(small)
         yield Speed(f"{task}, a million keys: stored", "MB", stored / 1e6, target=4)
         yield Speed(f"{task}, a million keys: in memory", "MB", memory / 1e6, target=64)
-        start = time.perf_counter()
-        small.moment(3)
-        yield Speed(f"{task}, a million keys: first answer", "s", time.perf_counter() - start, target=1)
+        first = seconds({"first": partial(small.moment, 3)}, 1)["first"]
+        yield Speed(f"{task}, a million keys: first answer", "s", first, target=1)
         growth = len(large.to_bytes()) / stored
         yield Speed(f"{task}, ten million keys: stored", "times a million's", growth, target=2)
 
