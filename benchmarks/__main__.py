@@ -1,7 +1,7 @@
 """`python -m benchmarks speed|accuracy [FAMILY...]` measures, and rewrites those sections of the page in docs/.
 
 A family is a module with a `TITLE` and a `run()` that yields table rows and paragraphs of Markdown. An accuracy
-family's `run` takes the factor `more`, and fails by yielding a `Failure`.
+family's `run` takes the factor `more`, and fails by yielding a `Failure`. A family with a `PAGE` writes to that.
 """
 
 import argparse
@@ -43,7 +43,9 @@ def main() -> None:
         print(f"{family} took {time.monotonic() - start:.0f} s\n", flush=True)
         how = getattr(module, "COMMAND", f"{command} ONLY={family}")
         if not arguments.print_only:
-            _replace_section(DOCS / page, module.TITLE, f"`{how}` on {_machine()}.\n\n{body}")
+            _replace_section(
+                DOCS / getattr(module, "PAGE", page), module.TITLE, f"`{how}` on {_machine()}.\n\n{body}"
+            )
     if failed:
         sys.exit(f"failed: {', '.join(failed)}")
 
