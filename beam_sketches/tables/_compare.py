@@ -38,13 +38,16 @@ class Compare(beam.PTransform):
     ) -> None:
         super().__init__()
         self._request = Request(
-            {"capacity": capacity, "error": error, "confidence": confidence, "seed": seed},
             id=id,
             columns=columns,
             ignore=ignore,
             round=round,
             time_precision=time_precision,
             fold_text=fold_text,
+            capacity=capacity,
+            error=error,
+            confidence=confidence,
+            seed=seed,
         )
         self._request.blank_sketch()  # refuses bad parameters now
 

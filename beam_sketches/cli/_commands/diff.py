@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import apache_beam as beam
 
     from ...io import Dataset, File
-    from ...tables._comparing import Request, SavedTable
+    from ...tables import Request, SavedTable
     from .._running import Job
 
 EXAMPLES = """
@@ -88,8 +88,7 @@ def check(args: argparse.Namespace) -> None:
 
 
 def run(args: argparse.Namespace, job: "Job") -> Report:
-    from ...tables import holds_sketches, load_stored
-    from ...tables._comparing import SavedTable
+    from ...tables import SavedTable, holds_sketches, load_stored
 
     paths = [args.left] if args.right is None else [args.left, args.right]
     sides = [job.find([path]) for path in paths]
@@ -113,9 +112,9 @@ def run(args: argparse.Namespace, job: "Job") -> Report:
 
 
 def _compare(args: argparse.Namespace, job: "Job", sides: list[list["File"]]) -> "beam.PCollection":
-    from ...tables._compare import Compare
+    from ...tables import Compare
 
-    compare = Compare(**_given(args, "capacity", "error", "confidence", "seed"), **_options(args))
+    compare = Compare(**_options(args))
     left, right = (_open(args, job, files) for files in sides)
     return (job.read(left), job.read(right)) | compare
 
@@ -123,7 +122,7 @@ def _compare(args: argparse.Namespace, job: "Job", sides: list[list["File"]]) ->
 def _compare_saved(
     args: argparse.Namespace, job: "Job", sides: list[list["File"]], saved: dict[int, "SavedTable"]
 ) -> "beam.PCollection":
-    from ...tables._comparing import CompareSaved
+    from ...tables import CompareSaved
 
     if len(saved) == 2:
         return job.pipeline | CompareSaved(_request(args), saved, None)
@@ -135,7 +134,7 @@ def _compare_saved(
 
 
 def _save(args: argparse.Namespace, job: "Job", data: "Dataset") -> Report:
-    from ...tables._comparing import SaveTable
+    from ...tables import SaveTable
 
     save = SaveTable(_request(args), data)
     tables = job.collect(job.read(data) | save)
@@ -154,9 +153,9 @@ def _open(
 
 
 def _request(args: argparse.Namespace) -> "Request":
-    from ...tables._comparing import Request
+    from ...tables import Request
 
-    return Request(_given(args, "capacity", "error", "confidence", "seed", "key_bytes"), **_options(args))
+    return Request(**_options(args), **_given(args, "key_bytes"))
 
 
 def _given(args: argparse.Namespace, *names: str) -> dict:
@@ -164,5 +163,5 @@ def _given(args: argparse.Namespace, *names: str) -> dict:
 
 
 def _options(args: argparse.Namespace) -> dict:
-    options = _given(args, "columns", "ignore", "time_precision", "fold_text")
-    return {"id": args.ids, "round": dict(args.round), **options}
+    names = "capacity", "error", "confidence", "seed", "columns", "ignore", "time_precision", "fold_text"
+    return {"id": args.ids, "round": dict(args.round), **_given(args, *names)}

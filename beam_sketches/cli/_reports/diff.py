@@ -7,12 +7,13 @@ from ...results import Change, KeyCount
 from .._terminal import Report, layout
 
 if TYPE_CHECKING:
-    from ...tables._comparing import SavedTable, TableDifference
+    from ...sketches import KeyId
+    from ...tables import SavedTable, TableDifference
 
 
 def report(found: "TableDifference", labels: list[str]) -> Report:
-    def cells(row: dict[str, str | None]) -> list[str | None] | dict[str, str | None]:
-        return row if layout.is_key_id(row) else list(row.values())
+    def cells(row: "dict[str, str | None] | KeyId") -> "list[str | None] | KeyId":
+        return list(row.values()) if isinstance(row, dict) else row
 
     data = {
         "columns": found.columns,

@@ -6,7 +6,8 @@ from typing import Generic, TypeVar
 
 import apache_beam as beam
 
-from ...sketches._audit import DifferenceSketch
+from ..._keys import Key
+from ...sketches._audit import DifferenceSketch, Draft
 from ...sketches._core import access
 from .plan import Plan
 from .rows import Remark
@@ -19,6 +20,8 @@ class Part:
     sketches: list[DifferenceSketch] = field(default_factory=list)  # none, or as many as in every other part
     remarks: set[Remark] = field(default_factory=set)
     plan: Plan | None = None  # one part brings it
+    draft: Draft | None = None  # what the sum of the sketches tells, which one part brings to the second pass
+    rows: dict[int, Key] = field(default_factory=dict)  # those of the draft that were found, by id
 
 
 class AddParts(beam.CombineFn, Generic[Answer]):
@@ -34,7 +37,8 @@ class AddParts(beam.CombineFn, Generic[Answer]):
         for into, sketch in zip(total.sketches, part.sketches, strict=False):
             access.merge_into(into, sketch)
         total.remarks |= part.remarks
-        total.plan = total.plan or part.plan
+        total.rows |= part.rows
+        total.plan, total.draft = total.plan or part.plan, total.draft or part.draft
         return total
 
     def merge_accumulators(self, accumulators: Iterable[Part]) -> Part:

@@ -6,9 +6,9 @@ from functools import reduce
 
 import pyarrow as pa
 
-from ...io import Header, InputError, Reading, fold, kinds
+from ...io import Dataset, Header, InputError, Reading, fold, kinds
 from .request import Closeness, Request
-from .rows import EMPTY, NAN, Layout, RowSpeller, Source
+from .rows import EMPTY, NAN, Layout, RowSpeller, Source, can_stay_unspelt
 from .shapes import DELIMITED, TYPED, Shape
 
 _ROUNDED = kinds.NUMBERS | {kinds.Family.TEXT, kinds.Family.JSON, kinds.Family.NULL}
@@ -40,7 +40,7 @@ def plan_for_tables(request: Request, left: Shape, right: Shape) -> Plan:
         return Plan(Layout((), ()), [], {})
     require_known(request.ignore, left, right)
     ours, theirs = chosen(request, left), chosen(request, right)
-    partners = _partners(ours, theirs)
+    partners = partners_of(ours, theirs)
     if not partners:
         raise InputError(f"{left.label} and {right.label} have no column in common to compare")
     layout = layout_for(request, left, list(partners))
@@ -60,6 +60,17 @@ def plan_for_tables(request: Request, left: Shape, right: Shape) -> Plan:
         if before and after and before != after:
             plan.types[name] = before, after
     return plan
+
+
+def common_readings(left: Dataset, right: Dataset) -> list[dict[str, Reading]]:
+    """For each side, how to read the columns that are compared as a type other than their own."""
+    shapes = [Shape.of_files(left), Shape.of_files(right)]
+    readings: list[dict[str, Reading]] = [{}, {}]
+    for names in partners_of(left.names, right.names).items():
+        for side, (name, reading, *_) in enumerate(_sources(Closeness(), *zip(shapes, names, strict=True))):
+            if reading.kind is not None and shapes[side].columns[name] != [reading.kind]:
+                readings[side][name] = reading
+    return readings
 
 
 def speller_for(shape: Shape, layout: Layout, closeness: Closeness, spelling: str) -> RowSpeller:
@@ -102,7 +113,7 @@ def left_out(name: str) -> str:
     return f"only one side has the partition column {name!r}, so it is left out"
 
 
-def _partners(ours: list[str], theirs: list[str]) -> dict[str, str]:
+def partners_of(ours: list[str], theirs: list[str]) -> dict[str, str]:
     """The right's name for each column that both sides have."""
     unclaimed = Header("the right side", [name for name in theirs if name not in ours])
     partners: dict[str, str] = {}
@@ -125,7 +136,10 @@ def _sources(closeness: Closeness, *sides: tuple[Shape, str]) -> list[Source]:
             gap = EMPTY
         elif group in kinds.FLOATS or kind == kinds.ANY_NUMBER:
             gap = NAN
-    return [Source(name, _reading(closeness, shape, name, kind), gap) for shape, name in sides]
+    readings = [_reading(closeness, shape, name, kind) for shape, name in sides]
+    are_alike = len(types) == 1 and all(shape.keeps_types for shape, _ in sides)
+    unspelt = types[0] if are_alike and readings[0].places is None and can_stay_unspelt(types[0]) else None
+    return [Source(name, reading, gap, unspelt) for (_, name), reading in zip(sides, readings, strict=True)]
 
 
 def _nested_kind(types: Sequence[pa.DataType]) -> pa.DataType | None:

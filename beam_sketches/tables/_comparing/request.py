@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import TypedDict, Unpack
 
 from ... import _checks
 from ...io import fold
@@ -47,13 +47,13 @@ class Closeness:
 class Request:
     def __init__(
         self,
-        parameters: Parameters,
         id: Names = None,
         columns: Names = None,
         ignore: Names = None,
         round: Mapping[str, int] | None = None,
         time_precision: str | None = None,
         fold_text: bool = False,
+        **parameters: Unpack[Parameters],
     ) -> None:
         self.parameters = parameters
         self.ids, self.ignore = _names("id", id), _names("ignore", ignore)

@@ -1,11 +1,12 @@
 """The answer of a comparison, and the warnings that go with it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 
 from ..._keys import Key, KeyId
 from ...results import Change, Difference, KeyCount
-from ...sketches._audit.difference import Draft, difference_from
+from ...sketches._audit import Draft, difference_from
+from .parts import Part
 from .plan import Plan
 from .rows import EMPTY, NAN, Remark
 from .saved import respelt_notes
@@ -32,9 +33,10 @@ class TableDifference(Difference):
         return f"Difference({', '.join(f'{name}={value!r}' for name, value in fields.items())})"
 
 
-def answer(
-    plan: Plan, draft: Draft, remarks: Iterable[Remark], found: Mapping[int, KeyCount]
-) -> TableDifference:
+def answer(total: Part) -> TableDifference:
+    plan, draft = total.plan, total.draft
+    assert plan is not None and draft is not None
+    found = {row_id: KeyCount(row, 1) for row_id, row in total.rows.items()}
     plain, hashed = difference_from(draft, found), plan.hashed_names
     places = {name: hashed.index(name) for name in plan.names}
 
@@ -53,7 +55,7 @@ def answer(
     result.changed_columns = _changed_columns(result.changed, plan.names)
     result.only_left_columns, result.only_right_columns = plan.only_left, plan.only_right
     result.changed_types = plan.types
-    result.warnings = [*plan.notes, *_on_cells(plan, set(remarks), result), *_on_rows(plan, draft, result)]
+    result.warnings = [*plan.notes, *_on_cells(plan, total.remarks, result), *_on_rows(plan, draft, result)]
     return result
 
 

@@ -19,24 +19,23 @@ class Shape:
     columns: dict[str, list[pa.DataType]] = field(default_factory=dict)
     formats: frozenset[str] = frozenset([TYPED])
     states_types: bool = True
+    keeps_types: bool = True  # its tables have those types, and not their text
     folder_columns: list[str] = field(default_factory=list)
 
     @classmethod
     def of_files(cls, data: Dataset) -> "Shape":
         formats = frozenset(
-            DELIMITED
-            if source.empty_is_missing
-            else TYPED
-            if source.typed and source.format != "avro"
-            else RECORDS
+            DELIMITED if source.empty_is_missing else _stored_name(source.format, source.typed)
             for source in data.sources
         )
-        states_types = all(source.types and not source.sparse for source in data.sources)
+        # Those of JSON and of a sheet are only what its first rows suggest.
+        states_types = all(it.types and not it.sparse and it.sheet is None for it in data.sources)
         # In the order of the first file, even if they were asked for in another.
         order = {name: place for place, name in enumerate(data.sources[0].names)}
         names = sorted(data.names, key=lambda name: order.get(name, len(order)))
         columns = {name: data.kinds(name) for name in names}
-        return cls(data.sources[0].file.label, columns, formats, states_types, data.folder_columns)
+        label = data.sources[0].file.label
+        return cls(label, columns, formats, states_types, not data.as_text, data.folder_columns)
 
     def add(self, columns: Iterable[tuple[str, list[pa.DataType]]]) -> None:
         for name, types in columns:
@@ -56,3 +55,8 @@ class Shape:
         stated = {kinds.described(kind) for kind in self.columns[name] if not pa.types.is_null(kind)}
         known = self.states_types and name not in self.folder_columns
         return " or ".join(sorted(stated)) if known and stated else None
+
+
+def _stored_name(format: str, typed: bool) -> str:
+    """Version 1 read Avro as text."""
+    return TYPED if typed and format != "avro" else RECORDS

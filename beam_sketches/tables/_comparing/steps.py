@@ -7,25 +7,25 @@ from typing import TypeVar
 import apache_beam as beam
 import pyarrow as pa
 
-from ..._kernels.dispatch import Words
 from ..._keys import Key, KeyId
 from ...io import reader_of
-from ...sketches._audit.difference import DifferenceSketch, Draft
+from ...sketches._audit import DifferenceSketch
 from ...sketches._core import access
-from ...transforms._engine import Hint, combine_groups, flatten, keyed, once
-from ...transforms._passes import Chunk, Found, look_in_chunks, look_up, read_again
+from ...transforms._engine import combine_groups, flatten, keyed, once
+from ...transforms._passes import each_pair, look_up, read_again
 from .._rows import as_tables
 from .parts import AddParts, Part
 from .plan import Plan, plan_for_tables
 from .request import Request
 from .result import TableDifference, answer
-from .rows import Remark
+from .rows import Remark, RowSpeller
 from .shapes import SIDES, Shape
 from .survey import plans_by_window
 
-Output = TypeVar("Output")
-# The answer but for its rows, which the second pass fetches.
-_Pending = tuple[Plan, Draft, set[Remark]]
+Known = TypeVar("Known")
+# How a side's rows are hashed, and the ids of those to fetch.
+_Wanted = tuple[RowSpeller, pa.Array]
+_PARTS = keyed(None, Part)
 
 
 def difference_of(sides: list[beam.PCollection], request: Request) -> beam.PCollection:
@@ -35,9 +35,9 @@ def difference_of(sides: list[beam.PCollection], request: Request) -> beam.PColl
     known = [reader and Shape.of_files(reader.dataset) for reader in map(reader_of, sides)]
     if known[0] and known[1]:
         plan = plan_for_tables(request, known[0], known[1])
-        return planned_difference(sides[0].pipeline, tables, Part([blank], set(), plan))
+        return planned_difference(sides[0].pipeline, tables, Part([blank], plan=plan))
     plans = plans_by_window(tables, known, request)
-    starts = plans | "Start" >> beam.Map(_start, blank).with_output_types(keyed(None, Part))
+    starts = plans | "Start" >> beam.Map(_start, blank).with_output_types(_PARTS)
     return _difference(tables, plans, starts, blank)
 
 
@@ -45,7 +45,7 @@ def planned_difference(
     pipeline: beam.Pipeline, tables: dict[int, beam.PCollection], start: Part
 ) -> beam.PCollection:
     """`start` has the plan, and the signed sum of the sides that are not among the `tables`."""
-    starts = once(pipeline, "Start", (None, start), keyed(None, Part))
+    starts = once(pipeline, "Start", (None, start), _PARTS)
     return _difference(tables, start.plan, starts, access.blank(start.sketches[0]))
 
 
@@ -55,32 +55,38 @@ def _difference(
     starts: beam.PCollection,
     blank: DifferenceSketch,
 ) -> beam.PCollection:
+    """`plans` is the plan, or has that of each window."""
     parts = [
-        _each_table(pcoll, plans, partial(_sketch, side, blank), Part, f"{SIDES[side]}.Sketch")
+        _each_table(pcoll, plans, partial(_sketch, side, blank), f"{SIDES[side]}.Sketch")
         for side, pcoll in tables.items()
     ]
-    pending = combine_groups(flatten([starts, *parts], "Parts"), AddParts(_draft), tuple, "Merge")
-    chunks = []
+    drafts = combine_groups(flatten([starts, *parts], "Parts"), AddParts(_drafted), Part, "Merge")
+    parts = [drafts]
     for side, pcoll in tables.items():
         label = f"{SIDES[side]}.Again"
-        again = read_again(pcoll, label, pending | f"{label}.If" >> beam.Filter(_lacks_rows, side))
-        chunks.append(_each_table(again, plans, partial(_chunks, side, blank.seed), Chunk, f"{label}.Spell"))
-    return look_in_chunks(pending, chunks, _finish, TableDifference) | "Answers" >> beam.Values()
+        wanted = each_pair(drafts, f"{label}.Ids", partial(_wanted, side), keyed(None, tuple))
+        again = read_again(pcoll, label, wanted)
+        parts.append(_each_table(again, wanted, partial(_find, blank.seed), f"{SIDES[side]}.Find"))
+    answers = combine_groups(flatten(parts, "Rows"), AddParts(answer), TableDifference, "Gather")
+    return answers | "Answers" >> beam.Values()
 
 
 def _each_table(
     tables: beam.PCollection,
-    plans: Plan | beam.PCollection,
-    use: Callable[[Key, pa.Table, Plan], Iterable[tuple[None, Output]]],
-    hint: Hint,
+    known: Known | beam.PCollection,
+    use: Callable[[Key, pa.Table, Known | None], Iterable[tuple[None, Part]]],
     label: str,
 ) -> beam.PCollection:
-    """`plans` is the plan, or has that of each window."""
-    if isinstance(plans, Plan):
-        step = beam.FlatMap(lambda table: use(None, table, plans))
-        return tables | label >> step.with_output_types(keyed(None, hint))
+    """`known` is the same for all tables, or else has an element for some of their windows."""
+    if not isinstance(known, beam.PCollection):
+        step = beam.FlatMap(lambda table: use(None, table, known))
+        return tables | label >> step.with_output_types(_PARTS)
     pairs = tables | f"{label}.Pair" >> beam.WithKeys(None).with_output_types(keyed(None, pa.Table))
-    return look_up(pairs, plans, use, keyed(None, hint), label)
+    return look_up(pairs, known, use, _PARTS, label)
+
+
+def _start(planned: tuple[None, Plan], blank: DifferenceSketch) -> tuple[None, Part]:
+    return None, Part([blank], plan=planned[1])
 
 
 def _sketch(
@@ -92,26 +98,18 @@ def _sketch(
         yield None, Part([-sketch if side else sketch], remarks)
 
 
-def _chunks(side: int, seed: int, _: Key, table: pa.Table, plan: Plan | None) -> Iterator[tuple[None, Chunk]]:
-    if plan is not None and side in plan.spellers:
-        yield from ((None, chunk) for chunk in plan.spellers[side].chunks(table, seed, set()))
+def _drafted(total: Part) -> Part:
+    return Part([], total.remarks, total.plan, total.sketches[0].draft()[1])
 
 
-def _start(planned: tuple[None, Plan], blank: DifferenceSketch) -> tuple[None, Part]:
-    return None, Part([blank], set(), planned[1])
+def _wanted(side: int, _: Key, drafted: Part) -> Iterator[tuple[None, _Wanted]]:
+    """This side's rows that are to be shown, and that the sketch could not spell."""
+    assert drafted.plan is not None and drafted.draft is not None
+    rows = drafted.draft.rows.items()
+    if ids := [row_id for row_id, (key, count) in rows if isinstance(key, KeyId) and (count < 0) == side]:
+        yield None, (drafted.plan.spellers[side], pa.array(ids, pa.uint64()))
 
 
-def _draft(total: Part) -> tuple[Words, _Pending]:
-    assert total.plan is not None
-    ids, draft = total.sketches[0].draft()
-    return ids, (total.plan, draft, total.remarks)
-
-
-def _lacks_rows(pending: tuple[None, tuple], side: int) -> bool:
-    """Whether this side has rows that are to be shown, and that the sketch could not spell."""
-    _, (_, (_, draft, _)) = pending
-    return any(isinstance(row.key, KeyId) and (row.count < 0) == side for row in draft.rows.values())
-
-
-def _finish(pending: _Pending, found: Found) -> TableDifference:
-    return answer(*pending, found)
+def _find(seed: int, _: Key, table: pa.Table, wanted: _Wanted | None) -> Iterator[tuple[None, Part]]:
+    if wanted is not None and (rows := wanted[0].find(table, wanted[1], seed)):
+        yield None, Part(rows=rows)

@@ -3,7 +3,6 @@
 import datetime as dt
 import json
 import uuid
-from collections import Counter
 from decimal import Decimal
 from itertools import count
 from random import Random
@@ -12,7 +11,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from beam_sketches._keys import as_list
 from beam_sketches.io._formats import Tally
 from beam_sketches.tables._comparing import Request
 from beam_sketches.tables._comparing.plan import plan_for_tables
@@ -30,19 +28,17 @@ def opened(path):
 
 
 def differing(*sides, **options):
-    """The rows that are on one side only, as a comparison spells them."""
-    plan = plan_for_tables(Request({}, **options), *(shape for shape, _ in sides))
+    """The signed count of each row that differs."""
+    request = Request(**options)
+    plan = plan_for_tables(request, *(shape for shape, _ in sides))
     assert not plan.only_left and not plan.only_right
-    left, right = (
-        Counter(
-            tuple(row)
-            for table in tables
-            for chunk in plan.spellers[side].chunks(table, 0, set())
-            for row in as_list(chunk.items)
-        )
-        for side, (_, tables) in enumerate(sides)
-    )
-    return [dict(zip(plan.layout.names, row, strict=True)) for row in (left - right) + (right - left)]
+    sketches = [request.blank_sketch() for _ in sides]
+    for side, (_, tables) in enumerate(sides):
+        for table in tables:
+            plan.spellers[side].sketch(table, sketches[side], set())
+    draft = (sketches[0] - sketches[1]).draft()[1]
+    assert draft.complete
+    return [row.count for row in draft.rows.values()]
 
 
 @pytest.mark.parametrize(
