@@ -7,12 +7,14 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.io.filesystems import FileSystems
 
+from .._keys import Key
 from ..sketches import Sketch
 from ..transforms._engine import coders  # noqa: F401 (registers the coder of sketches)
 from ._options import Paths, patterns
 from ._storage import File, atomic, find, holds, read_keyed, write_keyed
 
 _REMEDY = "overwrite=True"
+_PAIR = tuple[Any, Sketch]  # for Beam, which has no one coder for keys
 
 
 class WriteSketches(beam.PTransform):
@@ -21,6 +23,7 @@ class WriteSketches(beam.PTransform):
     def __init__(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         super().__init__()
         self._path, self._overwrite = os.fspath(path), overwrite
+        self.with_output_types(str)
 
     def display_data(self) -> dict[str, str | bool]:
         return {"path": self._path, "overwrite": self._overwrite}
@@ -41,13 +44,13 @@ class WriteSketches(beam.PTransform):
         )
 
 
-def _encode(pair: Any) -> tuple[Any, bytes]:
+def _encode(pair: Any) -> tuple[Key, bytes]:
     if not (isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[1], Sketch)):
         raise TypeError(f"WriteSketches takes (key, sketch) pairs, not {pair!r:.80}")
     return pair[0], pair[1].to_bytes()
 
 
-def _write(path: str, entries: Iterable[tuple[Any, bytes]], overwrite: bool) -> str:
+def _write(path: str, entries: Iterable[tuple[Key, bytes]], overwrite: bool) -> str:
     try:
         with atomic.writing(path, overwrite, _REMEDY) as stream:
             write_keyed(stream, entries)
@@ -64,6 +67,7 @@ class ReadSketches(beam.PTransform):
     def __init__(self, paths: Paths) -> None:
         super().__init__()
         self._patterns = patterns(paths)
+        self.with_output_types(_PAIR)
 
     def display_data(self) -> dict[str, str]:
         return {"paths": ", ".join(self._patterns)}
@@ -71,9 +75,9 @@ class ReadSketches(beam.PTransform):
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
         files = [file for pattern in self._patterns for file in find(pattern)]
         numbers = begin | "Files" >> beam.Create(range(len(files)))
-        return numbers | "Read" >> beam.FlatMap(_read, files).with_output_types(tuple[Any, Sketch])
+        return numbers | "Read" >> beam.FlatMap(_read, files).with_output_types(_PAIR)
 
 
-def _read(number: int, files: list[File]) -> Iterator[tuple[Any, Sketch]]:
+def _read(number: int, files: list[File]) -> Iterator[tuple[Key, Sketch]]:
     for key, data in read_keyed(files[number]):
         yield key, Sketch.from_bytes(data)

@@ -72,7 +72,8 @@ def scalars(schema: Schema, length: int, numbers: np.ndarray, data: bytes) -> pa
             return _intervals(data)
         case "fixed", logical:
             cells = pa.Array.from_buffers(pa.binary(schema["size"]), length, [None, pa.py_buffer(data)])
-            return _as_uuids(cells) if logical == "uuid" and schema["size"] == 16 else cells
+            is_uuid = logical == "uuid" and schema["size"] == 16
+            return pa.ExtensionArray.from_storage(pa.uuid(), cells) if is_uuid else cells
     cells = pa.Array.from_buffers(
         pa.binary(), length, [None, pa.py_buffer(offsets_of(numbers)), pa.py_buffer(data)]
     )
@@ -88,11 +89,7 @@ def stated_type(schema: Declared, read_as: pa.DataType) -> pa.DataType:
     """A UUID that is stored as a string is read as one, and yet is compared as a UUID."""
     branches = schema if isinstance(schema, list) else [schema]
     is_uuid = any(isinstance(own, dict) and own.get("logicalType") == "uuid" for own in branches)
-    return pa.uuid() if is_uuid and hasattr(pa, "uuid") and read_as == pa.string() else read_as
-
-
-def _as_uuids(cells: pa.Array) -> pa.Array:
-    return pa.ExtensionArray.from_storage(pa.uuid(), cells) if hasattr(pa, "uuid") else cells
+    return pa.uuid() if is_uuid and read_as == pa.string() else read_as
 
 
 def _decimals(schema: Schema, lengths: np.ndarray, data: bytes) -> pa.Array:

@@ -19,5 +19,3 @@ __all__ = [
     "open_sources",
     "warnings_of",
 ]
-
-BY_MAGIC = {"parquet": rb"PAR1[\x00-\x1f]", "avro": rb"Obj\x01"}

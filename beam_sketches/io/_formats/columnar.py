@@ -67,7 +67,7 @@ class ColumnarSource(Source):
             yield
         except (pa.ArrowException, UnicodeError) as error:
             cause = " ".join(str(error).split())
-            if isinstance(error, pa.ArrowNotImplementedError) or "out of range" in cause:
+            if isinstance(error, pa.ArrowNotImplementedError):
                 raise InputError(
                     f"{self.file.label}: pyarrow cannot read this {self.noun}: {cause}"
                 ) from error

@@ -28,6 +28,7 @@ class ParquetSource(ColumnarSource):
         with self.refusing_damage(), file.open_seekable() as stream:
             parquet = pq.ParquetFile(stream)
             self.set_schema(parquet.schema_arrow)
+            self._writer = parquet.metadata.created_by or ""
             groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
             self._first_rows = list(accumulate((group.num_rows for group in groups), initial=0))
         self.groups, self.stated_rows = len(self._first_rows) - 1, self._first_rows[-1]
@@ -111,7 +112,7 @@ class ParquetSource(ColumnarSource):
             for name in waiting.column_names:
                 microseconds = waiting[name][: len(batch)].combine_chunks()
                 try:
-                    columns[name] = int96.whole(columns[name], microseconds, self.options.as_stored)
+                    columns[name] = int96.whole(columns[name], microseconds, self._writer, self.options.as_stored)
                 except ValueError as error:
                     raise InputError(f"{self.file.label}, column {name!r}: {error}") from None
             waiting = waiting.slice(len(batch))

@@ -26,21 +26,12 @@ _MAX_KEY_BYTES = 0xFFFF
 
 def write_keyed(stream: BinaryIO, entries: Iterable[tuple[Key, bytes]]) -> None:
     sink = _Sealing(stream)
-    metadata = {"beam_sketches": _SEAL % (_VERSION, 0)}
-    # Before version 17, pyarrow writes metadata only along with a schema of its own.
-    is_old = not hasattr(pq.ParquetWriter, "add_key_value_metadata")
     with pq.ParquetWriter(
-        sink,
-        _SCHEMA.with_metadata(metadata) if is_old else _SCHEMA,
-        compression="none",
-        use_dictionary=False,
-        write_statistics=False,
-        store_schema=is_old,
+        sink, _SCHEMA, compression="none", use_dictionary=False, write_statistics=False, store_schema=False
     ) as writer:
         for rows in _row_groups(entries):
             writer.write_table(pa.table(list(map(list, zip(*rows, strict=True))), schema=_SCHEMA))
-        if not is_old:
-            writer.add_key_value_metadata(metadata)
+        writer.add_key_value_metadata({"beam_sketches": _SEAL % (_VERSION, 0)})
         sink.footer = bytearray()
     sink.seal()
 

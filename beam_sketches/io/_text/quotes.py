@@ -18,7 +18,8 @@ class Quotes:
 
     def __init__(self, text: bytes, delimiter: str | None) -> None:
         self._text = text
-        self._breaks = [ord(delimiter or "\n"), ord("\n"), ord("\r")]
+        self._ends_cell = np.zeros(256, bool)  # for each byte
+        self._ends_cell[[ord(delimiter or "\n"), ord("\n"), ord("\r")]] = True
         self._opens: NDArray[np.intp] = np.empty(0, np.intp)
         self._closes = self._opens  # just past each closing quote
         # From here on the text is read rightly even if its start was not a row's.
@@ -32,7 +33,7 @@ class Quotes:
         lengths = np.diff(firsts, append=len(quotes))
         odd = lengths & 1 == 1
         starts, lengths = quotes[firsts[odd]], lengths[odd]
-        toggles = np.isin(data[starts - 1], self._breaks) | (starts == 0)
+        toggles = self._ends_cell[data[starts - 1]] | (starts == 0)
         steps = np.arange(1, len(starts) + 1)
         is_open = (steps - np.maximum.accumulate(np.where(toggles, 0, steps))) & 1 == 1
         self._opens = starts[is_open]
@@ -47,9 +48,9 @@ class Quotes:
         """Where the first quoted cell starts that goes on after its closing quote."""
         data = np.frombuffer(self._text, np.uint8)
         following = data[self._closes[self._closes < len(data)]]
-        for cell in np.flatnonzero(~np.isin(following, self._breaks)):
+        for cell in np.flatnonzero(~self._ends_cell[following]):
             rest = self._text[self._closes[cell] : self._closes[cell] + 256].lstrip(b" ")
-            if rest and rest[0] not in self._breaks:
+            if rest and not self._ends_cell[rest[0]]:
                 return int(self._opens[cell])
         return None
 

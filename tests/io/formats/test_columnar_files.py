@@ -56,9 +56,17 @@ def test_int96_with_both_far_years_and_nanoseconds(tmp_path):
     assert "as_text=True" in refusal(path)
 
 
-def test_an_orc_timestamp_beyond_arrow_is_refused(tmp_path):
+@pytest.mark.parametrize("other", [None, LAST_DAY, datetime.datetime(2500, 1, 1)])
+def test_int96_before_1970_as_older_arrow_wrote_it(tmp_path, other):
+    path = write_int96(tmp_path / "t.parquet", [datetime.datetime(1970, 1, 1, 0, 0, 1), other])
+    later, earlier = (struct.pack("<qi", nanoseconds, 2440588) for nanoseconds in (10**9, -(10**9)))
+    path.write_bytes(path.read_bytes().replace(later, earlier))
+    assert [row["t"] for row in read(path)] == [datetime.datetime(1969, 12, 31, 23, 59, 59), other]
+
+
+def test_an_orc_timestamp_beyond_arrow_is_refused_or_warned_of(tmp_path):
     pyarrow.orc.write_table(pa.table({"t": [LAST_DAY], "a.b": [1]}), path := tmp_path / "t.orc")
-    assert "out of range" in refusal(path, columns=["t"])
+    assert "1677 to 2262" in (dataset(path).notes or [refusal(path, columns=["t"])])[0]
 
 
 def test_a_data_frames_unnamed_index_is_no_column(tmp_path):
@@ -116,7 +124,6 @@ def test_no_table_is_much_larger_than_the_target(tmp_path, monkeypatch, shape, f
     assert pa.concat_tables(tables)["v"].to_pylist() == cells.to_pylist()
 
 
-@pytest.mark.skipif(int(pa.__version__.split(".")[0]) < 18, reason="views came later")
 def test_views_as_polars_writes_them(tmp_path):
     text = pa.array(["a", None, "b" * 20], pa.string_view())
     table = pa.table(
