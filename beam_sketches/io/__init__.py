@@ -7,7 +7,7 @@ from ._cells import Reading as Reading
 from ._cells import as_text as as_text
 from ._cells import column_of as column_of
 from ._cells import corrected_cells as corrected_cells
-from ._cells import each_chunk as each_chunk
+from ._cells import decoded as decoded
 from ._cells import each_value as each_value
 from ._cells import kinds as kinds
 from ._cells import respell as respell
