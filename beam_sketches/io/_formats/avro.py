@@ -15,10 +15,10 @@ import pyarrow.compute as pc
 
 from ..._kernels.avro import read_long
 from .._cells import as_text, kinds
-from .._columns import AvroPlan, Declared, most_rows, small_tables, stated_type
+from .._columns import AvroPlan, Declared, most_rows, stated_type
 from .._options import InputError, Options
 from .._storage import File, unpacked
-from .source import Batch, Piece, Source, Tally, ranges
+from .source import Batch, Piece, Source, Tally, ranges, small_batches
 
 _BATCH_BYTES = 2 << 20
 _SEARCH_BYTES = 1 << 16
@@ -99,15 +99,10 @@ class AvroSource(Source):
             for data, rows in self._joined(self._blocks(stream, piece), most_rows(len(distinct))):
                 columns = plan.columns(data, rows)
                 corrected = [_widened_floats(columns[name]) for name in names]
-                columns = {
-                    name: cells if name in self.types else as_text(cells) for name, cells in columns.items()
-                }
-                for part in small_tables(pa.RecordBatch.from_pydict(columns)):
-                    cells = [pa.chunked_array([part.column(name)]) for name in names]
-                    yield Batch(
-                        cells, partial(self._place, piece, row), [min(n, len(part)) for n in corrected]
-                    )
-                    row += len(part)
+                cells = [columns[name] if name in self.types else as_text(columns[name]) for name in names]
+                place = partial(self._place, piece, row)
+                yield from small_batches(pa.record_batch(cells, names), place, corrected)
+                row += rows
 
     def _joined(self, blocks: Iterator[tuple[bytes, int]], most: int) -> Iterator[tuple[bytes, int]]:
         parts, size, rows = [], 0, 0

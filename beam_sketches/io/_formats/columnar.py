@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 
 from .._cells import kinds
-from .._columns import small_tables, without_views
+from .._columns import without_views
 from .._options import InputError
-from .source import Batch, Piece, Source, Tally
+from .source import Batch, Piece, Source, Tally, small_batches
 
 _FRAME_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
-_TEXTS = (kinds.Family.TEXT, kinds.Family.JSON)
 
 
 class ColumnarSource(Source):
@@ -32,31 +32,32 @@ class ColumnarSource(Source):
 
     @abstractmethod
     def batches(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[pa.RecordBatch]:
-        """With at least these columns, of any size. Text may be in dictionaries."""
+        """With at least these columns, of any size, and with sound offsets. Text may be in dictionaries."""
 
     def place(self, piece: Piece, first: int, row: int) -> str:
         """Of a row that is counted from the start of a piece."""
         return self.numbered_row(first, row) + (f" from part {piece.start + 1:,} on" if piece.start else "")
 
     def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
-        row, distinct = 0, list(dict.fromkeys(names))
+        row = 0
         with self.refusing_damage():
-            for batch in self.batches(piece, distinct, tally):
-                columns = [self._checked(batch.column(name), name, piece, row) for name in distinct]
-                for part in small_tables(pa.RecordBatch.from_arrays(columns, distinct)):
-                    columns = [pa.chunked_array([self._as_asked(part.column(name), name)]) for name in names]
-                    yield Batch(columns, partial(self.place, piece, row))
-                    row += len(part)
+            for batch in self.batches(piece, list(dict.fromkeys(names)), tally):
+                columns = [self._checked(batch.column(name), name, piece, row) for name in names]
+                for part in small_batches(pa.record_batch(columns, names), partial(self.place, piece, row)):
+                    yield Batch(list(map(self._as_asked, part.columns, names)), part.place)
+                row += len(batch)
 
     def _checked(self, cells: pa.Array, name: str, piece: Piece, row: int) -> pa.Array:
         """Arrow's readers take the bytes of strings on trust."""
+        if (kind := without_views(cells.type)) != cells.type:
+            cells = cells.cast(kind)
         try:
-            cells.validate(full=any(kinds.family(leaf) in _TEXTS for leaf in kinds.leaves(cells.type)))
+            cells.validate(full=_may_not_be_utf8(cells))
         except pa.ArrowInvalid as error:
             raise InputError(f"{self.place(piece, row, 0)} or below, column {name!r}: {error}") from None
-        return cells if (kind := without_views(cells.type)) == cells.type else cells.cast(kind)
+        return cells
 
-    def _as_asked(self, cells: pa.Array, name: str) -> pa.Array:
+    def _as_asked(self, cells: pa.ChunkedArray, name: str) -> pa.ChunkedArray:
         if pa.types.is_dictionary(cells.type) and not self.options.as_stored:
             return cells.cast(self.types[name])
         return cells
@@ -72,3 +73,11 @@ class ColumnarSource(Source):
                     f"{self.file.label}: pyarrow cannot read this {self.noun}: {cause}"
                 ) from error
             raise InputError(f"{self.file.label}: truncated or damaged {self.noun} ({cause})") from error
+
+
+def _may_not_be_utf8(cells: pa.Array) -> bool:
+    if cells.type in (pa.string(), pa.large_string()):
+        return bool(np.frombuffer(cells.buffers()[2] or b"", np.uint8).max(initial=0) > 127)
+    return not pa.types.is_primitive(cells.type) and any(
+        kinds.family(leaf) in (kinds.Family.TEXT, kinds.Family.JSON) for leaf in kinds.leaves(cells.type)
+    )

@@ -10,12 +10,13 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..._checks import is_delimiter
+from .._columns import most_rows
 from .._options import InputError, Options, excerpt
 from .._storage import File
 from .._text import Quotes, dialect
 from .counters import BLANK_ROWS, SKIPPED_ROWS, TOTAL_ROWS
 from .lines import Block, TextSource
-from .source import Batch, Piece, Tally
+from .source import Batch, Piece, Tally, small_batches
 
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t]*(?:[\r\n]|$)', re.IGNORECASE)
 _BLANK_LINE_THEN_WORD = re.compile(rb'(?>\r\n?|\n){2,}"?[A-Za-z]')
@@ -34,6 +35,7 @@ class DelimitedSource(TextSource):
         layout = dialect.detect(self.head(), options, usual, file.label)
         self.delimiter, self.agreement, self._width = layout.delimiter, layout.agreement, layout.width
         self.quoted_by = self.delimiter if options.quotes else None
+        self.block_stretch = min(3, 1 + self._width // 100)  # later steps pay for each column of each table
         self._padded = False
         if layout.titles:
             self.notes.append(dialect.title_note(file.label, layout.titles[0].text.decode(errors="replace")))
@@ -91,7 +93,11 @@ class DelimitedSource(TextSource):
                     cause = f"a value in column {index + 1}, which the header does not name"
                     self.reject(tally, partial(place, row), cause, len(fits) - pc.sum(fits).as_py())
                     table = table.filter(fits)
-            yield Batch([table[str(index)] for index in wanted], place)
+            columns = [table[str(index)] for index in wanted]
+            if self.block_stretch > 1 and len(table) > most_rows(len(names)) * 2:
+                yield from small_batches(pa.record_batch([own.combine_chunks() for own in columns], names), place)
+            else:
+                yield Batch(columns, place)
         if piece.stop in (None, self.file.size) and dialect.is_total(last_line):
             tally.counts[TOTAL_ROWS] += 1
 

@@ -25,6 +25,7 @@ class Block(NamedTuple):
 
 class TextSource(Source):
     quoted_by: str | None = None  # the delimiter, where quotes can hold line breaks
+    block_stretch = 1
 
     def __init__(self, file: File, options: Options) -> None:
         super().__init__(file, options)
@@ -87,7 +88,7 @@ class TextSource(Source):
         return ranges(self.file, self.file.size, workers, 4 if is_costly else 1)
 
     def blocks(self, piece: Piece, tally: Tally) -> Iterator[Block]:
-        for index, block in enumerate(self._cut(piece, tally, BLOCK_BYTES)):
+        for index, block in enumerate(self._cut(piece, tally, BLOCK_BYTES * self.block_stretch)):
             if index % piece.stripes == piece.stripe:
                 yield self.decode(block, tally)
 

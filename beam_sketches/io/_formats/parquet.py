@@ -17,6 +17,7 @@ from .source import Piece, Tally, ranges
 _BATCH_BYTES = 16 << 20
 _NESTED_TEXT_ROWS = 1 << 13  # the metadata does not tell how much room such rows take once decoded
 _STRINGS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+_Chunks = list[pq.ColumnChunkMetaData]  # of one row group
 
 
 class ParquetSource(ColumnarSource):
@@ -51,30 +52,33 @@ class ParquetSource(ColumnarSource):
             old_times = [name for name in names if "INT96" in leaves[name].values()]
             for index in range(piece.start, piece.stop or 0):
                 group = metadata.row_group(index)
-                rows = self._rows_a_batch(group, leaves)
+                chunks = [group.column(leaf) for own in leaves.values() for leaf in own]
+                rows = self._rows_a_batch(group.num_rows, chunks, leaves)
                 encoded = [
                     leaf
                     for name in names
                     for leaf in leaves[name]
                     if self.types[name] in _STRINGS and _is_all_in_dictionary(group.column(leaf))
                 ]
-                reader = self._reader(stream, metadata, encoded)
+                reader = self._reader(stream, metadata, chunks, encoded)
                 batches = reader.iter_batches(rows, [index], names, use_threads=False)
                 if old_times:
-                    reader = self._reader(stream, metadata, [], "us")
+                    reader = self._reader(stream, metadata, chunks, [], "us")
                     coarse = reader.iter_batches(rows, [index], old_times, use_threads=False)
                     batches = self._with_whole_times(batches, coarse)
                 yield from batches
 
     def _reader(
-        self, stream: BinaryIO, metadata: pq.FileMetaData, encoded: list[int], int96_unit: str = "ns"
+        self, stream: BinaryIO, metadata: pq.FileMetaData, chunks: _Chunks, encoded: list[int], int96_unit: str = "ns"
     ) -> pq.ParquetFile:
+        # One read for each column is the fastest, and by far so from a remote store; but it holds them all.
+        is_whole = self.file.is_remote or sum(chunk.total_compressed_size for chunk in chunks) <= 2 * _BATCH_BYTES
         return pq.ParquetFile(
             stream,
             metadata=metadata,
             read_dictionary=encoded,
             coerce_int96_timestamp_unit=int96_unit,
-            buffer_size=0 if self.file.is_remote else 1 << 16,  # there, one request for each column
+            buffer_size=0 if is_whole else 1 << 16,
             pre_buffer=False,
             page_checksum_verification=True,
         )
@@ -89,13 +93,10 @@ class ParquetSource(ColumnarSource):
         }
         return {name: {leaf: schema.column(leaf).physical_type for leaf in found[name]} for name in names}
 
-    def _rows_a_batch(self, group: pq.RowGroupMetaData, leaves: dict[str, dict[int, str]]) -> int:
-        chunks = [group.column(leaf) for own in leaves.values() for leaf in own]
+    def _rows_a_batch(self, total: int, chunks: _Chunks, leaves: dict[str, dict[int, str]]) -> int:
         # A value takes about 8 bytes at the least, however tightly it was packed.
-        size = sum(
-            max(chunk.total_uncompressed_size, 8 * (chunk.num_values - group.num_rows)) for chunk in chunks
-        )
-        rows = min(_BATCH_BYTES * group.num_rows // max(1, size), most_rows(len(leaves)))
+        size = sum(max(chunk.total_uncompressed_size, 8 * (chunk.num_values - total)) for chunk in chunks)
+        rows = min(_BATCH_BYTES * total // max(1, size), most_rows(len(leaves)))
         if any(self.types[name].num_fields and "BYTE_ARRAY" in own.values() for name, own in leaves.items()):
             rows = min(rows, _NESTED_TEXT_ROWS)
         return max(1, int(rows))

@@ -1,19 +1,17 @@
 """The columns that Hive's partition folders, such as `day=1/`, stand for."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from itertools import takewhile
 from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
 
-from .._columns import small_tables
 from .._options import InputError, Options
 from .._storage import File
 from .._text import fold
-from .source import Batch, Piece, Source, Tally
+from .source import Batch, Piece, Source, Tally, small_batches
 
 _NULL = "__HIVE_DEFAULT_PARTITION__"
 
@@ -81,36 +79,21 @@ class _Partitioned(Source):
         return self._inner.pieces(workers)
 
     def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
+        if self._values.keys().isdisjoint(names):
+            yield from self._inner.read(piece, names, tally)
+            return
         stored = [name for name in names if name not in self._values] or self._inner.names[:1]
         for batch in self._inner.read(piece, stored, tally):
-            columns = dict(zip(stored, batch.columns, strict=True))
+            columns = {name: cells.combine_chunks() for name, cells in zip(stored, batch.columns, strict=True)}
+            columns |= {name: _repeated(value, len(batch.columns[0])) for name, value in self._values.items()}
             corrected = dict(zip(stored, batch.corrected, strict=False))
-            rows, start = len(batch.columns[0]), 0
-            added = {name: _repeated(value, rows) for name, value in self._values.items() if name in names}
-            if not added:
-                yield batch
-                continue
-            for part in small_tables(pa.RecordBatch.from_pydict(added)):
-                yield Batch(
-                    [
-                        self._as_asked(part[name])
-                        if name in added
-                        else columns[name][start : start + len(part)]
-                        for name in names
-                    ],
-                    partial(_further, batch.place, start),
-                    [min(corrected.get(name, 0), len(part)) for name in names],
-                )
-                start += len(part)
+            rows = pa.record_batch([columns[name] for name in names], names)
+            for part in small_batches(rows, batch.place, [corrected.get(name, 0) for name in names]):
+                yield Batch(list(map(self._as_asked, part.columns, names)), part.place, part.corrected)
 
-    def _as_asked(self, cells: pa.Array) -> pa.ChunkedArray:
-        return pa.chunked_array(
-            [cells if self.options.as_stored and self.typed else cells.dictionary_decode()]
-        )
-
-
-def _further(place: Callable[[int], str], start: int, row: int) -> str:
-    return place(start + row)
+    def _as_asked(self, cells: pa.ChunkedArray, name: str) -> pa.ChunkedArray:
+        may_stay_encoded = self.options.as_stored and self.typed
+        return cells.cast(pa.string()) if name in self._values and not may_stay_encoded else cells
 
 
 def _repeated(value: str | None, rows: int) -> pa.Array:

@@ -4,17 +4,20 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import pyarrow as pa
 
+from .._columns import small_tables
 from .._options import InputError, Options
 from .._storage import File
 from .counters import SKIPPED_ROWS
 
 PIECE_BYTES = 64 << 20
 _STRIPED_BYTES = 1 << 20
+Place = Callable[[int], str]  # a row's file and line, for error messages
 
 
 class Piece(NamedTuple):
@@ -29,7 +32,7 @@ class Piece(NamedTuple):
 
 class Batch(NamedTuple):
     columns: list[pa.ChunkedArray]
-    place: Callable[[int], str]  # a row's file and line, for error messages
+    place: Place
     corrected: Sequence[int] = ()  # for each column, at most how many cells the first release spelt otherwise
 
 
@@ -87,6 +90,18 @@ class Source(ABC):
         if not self.options.skip_bad_rows:
             raise InputError(f"{place()}: {cause}; --skip-bad-rows skips such rows")
         tally.counts[SKIPPED_ROWS] += rows
+
+
+def small_batches(rows: pa.RecordBatch, place: Place, corrected: Sequence[int] = ()) -> Iterator[Batch]:
+    start = 0
+    for part in small_tables(rows):
+        columns = [pa.chunked_array([cells]) for cells in part.columns]
+        yield Batch(columns, partial(_further, place, start), [min(count, len(part)) for count in corrected])
+        start += len(part)
+
+
+def _further(place: Place, start: int, row: int) -> str:
+    return place(start + row)
 
 
 def ranges(file: File, units: int, workers: int, stretch: int = 1) -> list[Piece]:

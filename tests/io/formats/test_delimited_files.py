@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from beam_sketches.io._formats import BLANK_ROWS, LEGACY_BLOCKS, SKIPPED_ROWS, TOTAL_ROWS, Tally
-from tests.io.reading import dataset, read, refusal, rows_of
+from tests.io.reading import dataset, read, refusal, rows_of, tables_of
 
 CLEAN = "id,city,note\n007,Besançon,a b\n12345678901234567890,Köln,\n7,Köln,c\n"
 ROWS = [
@@ -251,3 +251,10 @@ def test_a_row_of_units_gets_a_warning(write, first_row, warns):
 def test_rows_that_may_have_been_nulls_are_counted(write, text, count, line_end):
     rows_of(dataset(write(text.replace("\n", line_end))), tally=(tally := Tally()))
     assert tally.counts[BLANK_ROWS] == count
+
+
+def test_many_columns_of_short_cells_do_not_make_a_huge_table(write):
+    header = ",".join(f"c{index}" for index in range(200))
+    path = write(f"{header}\n" + f"1{',' * 199}\n" * 25_000 + f"x{',' * 199}\n")
+    assert max(table.nbytes for table in tables_of(dataset(path))) < 10 << 20
+    assert "line 25,002" in refusal(path, integer_columns=["c0"])
