@@ -1,6 +1,6 @@
 import pytest
 
-from beam_sketches.io._formats import lines, source
+from beam_sketches.io._formats import source, textual
 from tests.io.stores import ObjectStore, upload
 
 
@@ -20,8 +20,8 @@ def tiny_pieces(monkeypatch):
     """Cuts small files as often as huge ones are."""
     monkeypatch.setattr(source, "PIECE_BYTES", 301)
     monkeypatch.setattr(source, "_STRIPED_BYTES", 1)
-    monkeypatch.setattr(lines, "BLOCK_BYTES", 97)
-    monkeypatch.setattr(lines, "_HEAD_BYTES", 64)
+    monkeypatch.setattr(textual, "BLOCK_BYTES", 97)
+    monkeypatch.setattr(textual, "_HEAD_BYTES", 64)
 
 
 @pytest.fixture

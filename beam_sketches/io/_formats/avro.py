@@ -15,9 +15,9 @@ import pyarrow.compute as pc
 
 from ..._kernels.avro import read_long
 from .._cells import as_text, kinds
-from .._columns import AvroPlan, Declared, most_rows, stated_type
+from .._decoding import AvroPlan, Declared, most_rows, stated_type
 from .._options import InputError, Options
-from .._storage import File, unpacked
+from .._storage import File, decompressed
 from .source import Batch, Piece, Source, Tally, ranges, small_batches
 
 _BATCH_BYTES = 2 << 20
@@ -43,7 +43,7 @@ _CODECS: dict[str, Callable[[bytes], bytes]] = {
     "null": bytes,
     "deflate": partial(zlib.decompress, wbits=-15),
     "snappy": _snappy,
-    "zstandard": lambda block: unpacked(io.BytesIO(block), "zstd").read(),
+    "zstandard": lambda block: decompressed(io.BytesIO(block), "zstd").read(),
     "bzip2": bz2.decompress,
     "xz": lzma.decompress,
     "lz4": lambda block: pa.decompress(

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from .._cells import kinds
-from .._columns import without_views
+from .._decoding import without_views
 from .._options import InputError
 from .source import Batch, Piece, Source, Tally, small_batches
 

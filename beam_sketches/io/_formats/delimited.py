@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..._checks import is_delimiter
-from .._columns import most_rows
+from .._decoding import most_rows
 from .._options import InputError, Options, excerpt
 from .._storage import File
 from .._text import Quotes, dialect
 from .counters import BLANK_ROWS, SKIPPED_ROWS, TOTAL_ROWS
-from .lines import Block, TextSource
 from .source import Batch, Piece, Tally, small_batches
+from .textual import Block, TextSource
 
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t]*(?:[\r\n]|$)', re.IGNORECASE)
 _BLANK_LINE_THEN_WORD = re.compile(rb'(?>\r\n?|\n){2,}"?[A-Za-z]')
@@ -94,8 +94,10 @@ class DelimitedSource(TextSource):
                     self.reject(tally, partial(place, row), cause, len(fits) - pc.sum(fits).as_py())
                     table = table.filter(fits)
             columns = [table[str(index)] for index in wanted]
-            if self.block_stretch > 1 and len(table) > most_rows(len(names)) * 2:
-                yield from small_batches(pa.record_batch([own.combine_chunks() for own in columns], names), place)
+            if self.block_stretch > 1 and len(table) > 2 * most_rows(len(names)):  # empty cells take room too
+                yield from small_batches(
+                    pa.record_batch([own.combine_chunks() for own in columns], names), place
+                )
             else:
                 yield Batch(columns, place)
         if piece.stop in (None, self.file.size) and dialect.is_total(last_line):

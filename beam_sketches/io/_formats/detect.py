@@ -7,7 +7,7 @@ from functools import partial
 
 from ..._extras import MissingExtraError
 from .._options import InputError, Options
-from .._storage import File, lakes, unpack, warn_of_raw_files
+from .._storage import File, lake_marks, unpack, warn_of_raw_files
 from .._text import encodings, fold
 from .arrow import ArrowSource
 from .avro import AvroSource
@@ -25,7 +25,7 @@ from .source import Source
 from .xlsx import XlsxSource
 
 _Opener = Callable[[File, Options], Source]
-_LAKES: dict[str, _Opener] = {lakes.DELTA: DeltaSource, lakes.ICEBERG: IcebergSource}
+_LAKES: dict[str, _Opener] = {lake_marks.DELTA: DeltaSource, lake_marks.ICEBERG: IcebergSource}
 # The formats that are not text, and how each starts. Of zip archives, `unpack` leaves only workbooks whole.
 _PACKED: dict[str, tuple[_Opener, bytes]] = {
     "parquet": (ParquetSource, rb"PAR1[\x00-\x1f]"),
@@ -95,7 +95,7 @@ def _opener(file: File, options: Options, wanted: Sequence[str]) -> _Opener:
         if options.format not in (None, "parquet"):
             raise InputError(f"{file.label}: this {file.lake} table cannot be read as {options.format}")
         return _LAKES[file.lake]
-    if not options.format and re.search(f"/metadata/{lakes.ICEBERG_METADATA}$", file.path):
+    if not options.format and re.search(f"/metadata/{lake_marks.ICEBERG_METADATA}$", file.path):
         return IcebergSource
     head = file.head(1024)
     name = options.format or _marked(file, head) or _BY_SUFFIX.get(file.suffix)

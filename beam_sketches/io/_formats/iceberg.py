@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ..._extras import from_extra
 from .._options import InputError, Options
-from .._storage import File, file_at, folders, lakes, unpack
+from .._storage import File, file_at, folders, lake_marks, unpack
 from .lake import LakeSource
 from .source import Piece, Tally
 
@@ -53,7 +53,7 @@ class IcebergSource(LakeSource):
         sizes = folders.walk(folder, enter=lambda _: False)
         versions: dict[int, list[str]] = {}
         for name in sizes:
-            if found := re.fullmatch(rf"v?(\d+)(?=[-.]){lakes.ICEBERG_METADATA}", name):
+            if found := re.fullmatch(rf"v?(\d+)(?=[-.]){lake_marks.ICEBERG_METADATA}", name):
                 versions.setdefault(int(found[1]), []).append(name)
         if not versions:
             raise self._in_doubt("its metadata files have no numbers")

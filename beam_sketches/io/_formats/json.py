@@ -13,12 +13,13 @@ import pyarrow as pa
 
 from ..._kernels.json_tokens import Kind, json_item_ends, why_bad
 from .._cells import kinds, nodes_as_text
-from .._columns import most_rows
+from .._decoding import most_rows
 from .._options import MAX_NESTING, MAX_ROW_BYTES, TOO_DEEP, InputError, Options, excerpt
 from .._storage import File
 from .._text import JsonTree, Nodes
-from .lines import Block, LinesSource, TextSource
+from .lines import LinesSource
 from .source import Batch, Piece, Source, Tally, stripes
+from .textual import Block, TextSource
 
 _DEPTH = MAX_NESTING + 1  # the record is a level too
 _TYPES = {

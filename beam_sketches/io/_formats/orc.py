@@ -27,7 +27,9 @@ class OrcSource(ColumnarSource):
             self._stripes, self.stated_rows = orc.nstripes, orc.nrows
         leaves = (leaf for kind in self.types.values() for leaf in kinds.leaves(kind))
         if any(map(pa.types.is_timestamp, leaves)) and _wraps_far_times():
-            self.notes.append(f"{file.label}: this pyarrow misreads {_FAR_TIMES}; upgrade it if there may be any")
+            self.notes.append(
+                f"{file.label}: this pyarrow misreads {_FAR_TIMES}; upgrade it if there may be any"
+            )
 
     @contextmanager
     def _open(self, tally: Tally) -> Iterator[pyarrow.orc.ORCFile]:
@@ -53,7 +55,9 @@ class OrcSource(ColumnarSource):
 @cache
 def _wraps_far_times() -> bool:
     """Newer versions refuse a time that nanoseconds cannot hold."""
-    pyarrow.orc.write_table(pa.table({"t": pa.array([2**36], pa.timestamp("s"))}), sink := pa.BufferOutputStream())
+    pyarrow.orc.write_table(
+        pa.table({"t": pa.array([2**36], pa.timestamp("s"))}), sink := pa.BufferOutputStream()
+    )
     try:
         pyarrow.orc.ORCFile(pa.BufferReader(sink.getvalue())).read()
     except pa.ArrowInvalid:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from .._cells import kinds
-from .._columns import int96, most_rows
+from .._decoding import int96, most_rows
 from .._options import InputError, Options
 from .._storage import File
 from .columnar import ColumnarSource
@@ -69,10 +69,17 @@ class ParquetSource(ColumnarSource):
                 yield from batches
 
     def _reader(
-        self, stream: BinaryIO, metadata: pq.FileMetaData, chunks: _Chunks, encoded: list[int], int96_unit: str = "ns"
+        self,
+        stream: BinaryIO,
+        metadata: pq.FileMetaData,
+        chunks: _Chunks,
+        encoded: list[int],
+        int96_unit: str = "ns",
     ) -> pq.ParquetFile:
         # One read for each column is the fastest, and by far so from a remote store; but it holds them all.
-        is_whole = self.file.is_remote or sum(chunk.total_compressed_size for chunk in chunks) <= 2 * _BATCH_BYTES
+        is_whole = (
+            self.file.is_remote or sum(chunk.total_compressed_size for chunk in chunks) <= 2 * _BATCH_BYTES
+        )
         return pq.ParquetFile(
             stream,
             metadata=metadata,
@@ -113,7 +120,9 @@ class ParquetSource(ColumnarSource):
             for name in waiting.column_names:
                 microseconds = waiting[name][: len(batch)].combine_chunks()
                 try:
-                    columns[name] = int96.whole(columns[name], microseconds, self._writer, self.options.as_stored)
+                    columns[name] = int96.whole(
+                        columns[name], microseconds, self._writer, self.options.as_stored
+                    )
                 except ValueError as error:
                     raise InputError(f"{self.file.label}, column {name!r}: {error}") from None
             waiting = waiting.slice(len(batch))

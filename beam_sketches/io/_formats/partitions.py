@@ -84,7 +84,9 @@ class _Partitioned(Source):
             return
         stored = [name for name in names if name not in self._values] or self._inner.names[:1]
         for batch in self._inner.read(piece, stored, tally):
-            columns = {name: cells.combine_chunks() for name, cells in zip(stored, batch.columns, strict=True)}
+            columns = {
+                name: cells.combine_chunks() for name, cells in zip(stored, batch.columns, strict=True)
+            }
             columns |= {name: _repeated(value, len(batch.columns[0])) for name, value in self._values.items()}
             corrected = dict(zip(stored, batch.corrected, strict=False))
             rows = pa.record_batch([columns[name] for name in names], names)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from .._columns import small_tables
+from .._decoding import small_tables
 from .._options import InputError, Options
 from .._storage import File
 from .counters import SKIPPED_ROWS

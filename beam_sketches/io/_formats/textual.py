@@ -1,18 +1,15 @@
-"""Text files as blocks of whole rows in UTF-8."""
+"""What the formats of text have in common: blocks of whole rows, in UTF-8."""
 
 import codecs
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import BinaryIO, NamedTuple
-
-import pyarrow as pa
 
 from .._options import MAX_ROW_BYTES, InputError, Options
 from .._storage import File
 from .._text import Quotes, encodings
 from .counters import LEGACY_BLOCKS
-from .source import Batch, Piece, Source, Tally, ranges, stripes
+from .source import Piece, Source, Tally, ranges, stripes
 
 BLOCK_BYTES = 4 << 20
 _HEAD_BYTES = 1 << 16
@@ -175,19 +172,3 @@ class TextSource(Source):
 
 def _breaks(text: bytes) -> int:
     return text.count(b"\n") + text.count(b"\r") - text.count(b"\r\n")
-
-
-class LinesSource(TextSource):
-    """Each line that is not blank is a row, in a column named `line`."""
-
-    format = "lines"
-
-    def __init__(self, file: File, options: Options) -> None:
-        super().__init__(file, options)
-        self.names = ["line"]
-
-    def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
-        for block in self.blocks(piece, tally):
-            lines = pa.array(list(filter(bytes.strip, block.text.splitlines())), pa.binary())
-            column = pa.chunked_array([lines.view(pa.string())])
-            yield Batch([column] * len(names), partial(self.row_place, block))

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from ..._extras import from_extra
 from .._cells import column_of, values_as_text
-from .._columns import most_rows
+from .._decoding import most_rows
 from .._options import InputError, Options
 from .._storage import File
 from .._text import dialect

@@ -47,7 +47,7 @@ def codec_of(head: bytes) -> str | None:
     return next((name for name, codec in _CODECS.items() if re.match(codec.magic, head, re.DOTALL)), None)
 
 
-def unpacked(stream: BinaryIO, codec: str) -> BinaryIO:
+def decompressed(stream: BinaryIO, codec: str) -> BinaryIO:
     return io.BufferedReader(_Joined(_chunks(stream, _CODECS[codec])))
 
 

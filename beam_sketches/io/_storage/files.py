@@ -14,8 +14,8 @@ from typing import BinaryIO, NamedTuple, cast
 from apache_beam.io.filesystems import FileSystems
 
 from .._options import InputError
-from . import compression, folders, lakes
-from .names import is_marker, natural
+from . import compression, folders, lake_marks
+from .file_names import is_marker, natural
 from .remote import Fetched, RemoteStream
 
 _ARCHIVE_SUFFIXES = re.compile(r"(\.(gz|gzip|bz2|xz|zst|zstd|zip))+$")
@@ -68,7 +68,7 @@ class File:
                     archive = stack.enter_context(zipfile.ZipFile(stream))
                     entry = archive.infolist()[self.member.number]
                     stream = cast(BinaryIO, stack.enter_context(archive.open(entry)))
-                yield compression.unpacked(stream, self.codec) if self.codec else stream
+                yield compression.decompressed(stream, self.codec) if self.codec else stream
             except _FAULTS as error:
                 cause = getattr(error, "strerror", None) or f"truncated or damaged ({error or 'ends early'})"
                 raise InputError(f"{self.label}: {cause}") from error
@@ -146,7 +146,7 @@ def _members(file: File) -> list[File]:
         raise InputError(f"{file.label}: of office files only xlsx is read; save the sheet as CSV or xlsx")
     if any(entry.flag_bits & 1 for entry in entries):
         raise InputError(f"{file.label}: the zip archive is encrypted; unpack it first")
-    for lake in lakes.tables_among(names).values():
+    for lake in lake_marks.tables_among(names).values():
         raise InputError(f"{file.label}: the zip archive holds a table of {lake}; unpack it first")
     members = [
         replace(

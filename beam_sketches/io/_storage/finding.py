@@ -11,9 +11,9 @@ from apache_beam.io.filesystem import FileSystem
 from apache_beam.io.filesystems import FileSystems
 
 from .._options import InputError
-from . import folders, lakes
+from . import folders, lake_marks
+from .file_names import is_marker, natural
 from .files import File
-from .names import is_marker, natural
 
 
 def find(pattern: str) -> list[File]:
@@ -58,7 +58,7 @@ def _entries(folder: str, parts: list[str]) -> dict[str, int]:
 
 def _found(folder: str, parts: list[str], entries: dict[str, int]) -> Iterator[File]:
     start = folder.rstrip("/") + "/" if folder else ""
-    tables = lakes.tables_among(entries)
+    tables = lake_marks.tables_among(entries)
     whole = {root: 0 for root in tables if _reaches(parts, root.split("/")[:-1])}  # with their sizes
     # In Beam's own globs, as in `logs/**.csv`, two stars cross folders wherever they stand.
     beams = re.compile(FileSystem.translate_pattern("/".join(parts)))
@@ -70,8 +70,8 @@ def _found(folder: str, parts: list[str], entries: dict[str, int]) -> Iterator[F
         root = next((root for root in _parents(names) if root in tables), None) if tables else None
         if root in whole:
             whole[root] += size
-        elif root is not None and lakes.may_be_data(name):
-            raise lakes.raw_file_error(start + name, tables[root], (start + root).rstrip("/") or ".")
+        elif root is not None and lake_marks.may_be_data(name):
+            raise lake_marks.raw_file_error(start + name, tables[root], (start + root).rstrip("/") or ".")
         else:
             yield _file(start + name, size, folder)
     for root, size in whole.items():
@@ -128,8 +128,8 @@ def _leads_on(parts: Sequence[str], folder: str) -> bool:
 
 def warn_of_raw_files(files: Sequence[File]) -> list[str]:
     """Refuses data files that lie in a lake's table. One that is named alone only gets a warning."""
-    lake_of = cache(lakes.lake_of)
-    data = [file for file in files if not file.lake and lakes.may_be_data(file.path)]
+    lake_of = cache(lake_marks.lake_of)
+    data = [file for file in files if not file.lake and lake_marks.may_be_data(file.path)]
     seen: set[str] = set()
     notes = []
     for file in data:
@@ -138,7 +138,7 @@ def warn_of_raw_files(files: Sequence[File]) -> list[str]:
             folder = folder.rpartition("/")[0]
         if not folder or folder.endswith("/"):
             continue
-        error = lakes.raw_file_error(file.label, str(lake_of(folder)), folder)
+        error = lake_marks.raw_file_error(file.label, str(lake_of(folder)), folder)
         if file.found_in or folder in seen:  # several come from a glob that the shell expanded
             raise error
         seen.add(folder)

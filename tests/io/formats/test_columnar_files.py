@@ -10,7 +10,7 @@ import pyarrow.orc
 import pyarrow.parquet as pq
 import pytest
 
-from beam_sketches.io._columns import sizes
+from beam_sketches.io._decoding import sizes
 from tests.io.reading import dataset, read, refusal, tables_of
 
 LAST_DAY, FIRST_DAY = datetime.datetime(9999, 12, 31, 0, 0, 0, 5), datetime.datetime(1, 1, 1)
