@@ -1,4 +1,4 @@
-"""Fuzzes `from_bytes` and the kernels in a copy of the package built with ASan and UBSan. Needs Linux and GCC.
+"""Fuzzes `from_bytes`, the readers and the kernels, in a build with ASan and UBSan. Needs Linux and GCC.
 
 python -m tests.fuzz [--seconds N] [--seed N]
 """
@@ -19,6 +19,7 @@ ASAN_OPTIONS = "detect_leaks=0:allocator_may_return_null=1:max_allocation_size_m
 RUNS = [
     ("stored_bytes", ""),
     ("foreign_bytes", ""),
+    ("table_files", ""),
     ("kernel_calls", "", "tests/keys"),
     ("kernel_calls", "avx2"),
     ("kernel_calls", "baseline"),
