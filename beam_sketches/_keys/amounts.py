@@ -1,9 +1,11 @@
 """Keys that have an order, as exact numbers. Times are seconds: since 1970, since midnight, or of a duration."""
 
+import datetime as dt
 import math
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
+from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
@@ -25,6 +27,14 @@ _LARGEST = 10**_MOST_DIGITS
 _DAY, _NANOSECOND = 86_400, Fraction(1, 10**9)
 _ONE = Fraction(1)
 _SHORT_LIST = 24
+# Lists of just these types are read by Arrow, which refuses a value that it would round.
+_ARROW_TYPES: list[tuple[set[type], pa.DataType]] = [
+    ({int, np.int64}, pa.int64()),
+    ({int, float, np.float64}, pa.float64()),
+    ({dt.datetime}, pa.timestamp("us")),
+    ({dt.date}, pa.date32()),
+    ({dt.timedelta}, pa.duration("us")),
+]
 
 
 class Amounts(NamedTuple):
@@ -90,12 +100,29 @@ def _of_digits(coefficient: int, exponent: int) -> Amount:
 
 
 def _of_list(values: list[Key], weights: np.ndarray | None) -> Amounts:
-    if len(values) > _SHORT_LIST and (types := set(map(type, values))) <= {int, float, type(None)}:
-        with suppress(OverflowError, pa.ArrowInvalid):  # Arrow refuses an integer that it would round
-            return _of_array(pa.array(values, pa.float64() if float in types else pa.int64()), weights)
+    if len(values) > _SHORT_LIST:
+        types = set(map(type, values)) - {type(None)}
+        with suppress(OverflowError, ValueError):
+            if types == {Decimal}:
+                return _of_decimals(values, weights)
+            for allowed, kind in _ARROW_TYPES:
+                if types <= allowed:
+                    return _of_array(pa.array(values, kind), weights)
     amounts = list(map(amount_of, values))
     rows = [row for row, amount in enumerate(amounts) if amount is not None]
     return Amounts(np.array(amounts, object)[rows], _ONE, None if weights is None else weights[rows])
+
+
+def _of_decimals(values: list[Key], weights: np.ndarray | None) -> Amounts:
+    """Raises unless they are finite, and fit int64 in a common unit."""
+    decimals = [value for value in values if type(value) is Decimal]
+    if max(map(abs, map(Decimal.adjusted, decimals))) > 18:  # before 1E+999999999 is written out
+        raise OverflowError
+    ratios = list(map(Decimal.as_integer_ratio, decimals))
+    common = math.lcm(*{denominator for _, denominator in ratios})
+    digits = np.array([numerator * (common // denominator) for numerator, denominator in ratios], np.int64)
+    counts = None if weights is None else weights[[value is not None for value in values]]
+    return Amounts(digits, Fraction(1, common), counts)
 
 
 def _of_array(array: pa.Array, weights: np.ndarray | None) -> Amounts:

@@ -29,7 +29,7 @@ from ..._keys import Amount, Amounts
 
 # A float that was worked out in a few steps is within this share of the truth.
 _DOUBT = 2.0**-49
-_MOST_ROWS = 2**14
+_MOST_ROWS = 2**16
 _HALF = Fraction(1, 2)
 
 

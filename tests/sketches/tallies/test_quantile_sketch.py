@@ -115,6 +115,25 @@ def test_a_value_has_one_bucket_whatever_its_type(parameters):
                 assert filled(batch, **parameters).to_bytes() == expected, kind
 
 
+@pytest.mark.parametrize("parameters", [{"error": 1e-9}, {"step": 1}], ids=str)
+def test_a_long_list_counts_as_its_values_do(parameters):
+    noon, east = dt.datetime(2024, 3, 1, 12, 0, 0, 7), dt.timezone(dt.timedelta(hours=5, seconds=1))
+    for values in [
+        [noon, noon.replace(tzinfo=east), dt.datetime.min, dt.datetime.max.replace(tzinfo=east)],
+        [dt.date.min, noon.date(), dt.date.max],
+        [dt.timedelta(microseconds=-1), dt.timedelta(106_751_991)],
+        [dt.timedelta.max, dt.timedelta.min, dt.timedelta(106_751_992)],
+        [np.int64(2**53 + 1), -7],
+        [np.float64(0.1), 2**53 + 1],
+        [Decimal("0.25"), Decimal("-1.1"), Decimal("1e3"), Decimal("-0")],
+        [Decimal("1e17"), Decimal("0.001")],
+        [Decimal("NaN"), Decimal("-Infinity"), Decimal(1)],
+        [Decimal("0e999999999"), Decimal(1)],
+    ]:
+        expected = filled(values, [60] * len(values), **parameters)
+        assert filled([*values, None] * 30, [*[2] * len(values), 5] * 30, **parameters) == expected, values
+
+
 def test_times_count_as_seconds():
     noon, seconds = dt.datetime(2024, 3, 1, 12, 0, 59, 999_999), 1_709_294_430
     for values, expected in [
