@@ -114,7 +114,7 @@ class QuantileSketch(Subtractable, kind=14):
             batch, counts = tallied(batch) or (batch, None)
         elif mass_of(counts) >= 4 * COUNT_LIMIT:
             raise _too_heavy()
-        part = self._blank()
+        part: Self = self._blank()
         for records in scale.records(amounts_of(batch, counts), len(batch)):
             part._take(records.tobytes(), mass_of(records[:, 1]))
         self._fold(part, False)
@@ -147,7 +147,7 @@ class QuantileSketch(Subtractable, kind=14):
 
     def copy(self) -> Self:
         """An equal sketch that shares no state with this one."""
-        twin = self._blank()
+        twin: Self = self._blank()
         twin._log, twin._limit, twin._load = self._log[:], self._limit, self._load
         return twin
 
@@ -184,8 +184,8 @@ class QuantileSketch(Subtractable, kind=14):
 
 
 def distribution_of(sketch: QuantileSketch) -> Distribution:
-    """For the transforms, which ask many questions of one state."""
-    return sketch._distribution()
+    """For the transforms. As in `access`, it is a function because a method would be public."""
+    return sketch._distribution()  # noqa: SLF001, RUF100
 
 
 def _checked_step(step: float | dt.timedelta) -> float:

@@ -125,7 +125,7 @@ class TopKSketch(Sketch, kind=13):
 
     def copy(self) -> Self:
         """An equal sketch that shares no state with this one."""
-        twin = self._blank()
+        twin: Self = self._blank()
         twin._entries, twin._floor, twin._total = self._entries.copy(), self._floor, self._total
         return twin
 

@@ -11,6 +11,7 @@ from ..._keys import Amounts
 from ...sketches._buckets import EvenScale
 
 CELL_BITS = 14
+_LARGEST_FLOAT = Fraction(sys.float_info.max)
 
 
 class Stretch(NamedTuple):
@@ -55,5 +56,5 @@ def _at_least(digits: np.ndarray, bound: Fraction) -> np.ndarray:
     if digits.dtype == np.int64:
         least = math.ceil(bound)
         return digits >= max(least, -(2**63)) if least < 2**63 else np.zeros(len(digits), bool)
-    nearest = float(min(max(bound, -sys.float_info.max), sys.float_info.max))
+    nearest = float(min(max(bound, -_LARGEST_FLOAT), _LARGEST_FLOAT))
     return digits >= nearest if nearest >= bound else digits > nearest
