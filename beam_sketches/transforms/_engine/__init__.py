@@ -4,7 +4,7 @@ from . import coders
 from .aggregation import Aggregation, Query, WithRejects, as_metric, checked_sides
 from .coders import SketchCoder
 from .combine import Ask, MergeEachFn, MergeFn, Shown, blank_like, describe
-from .dead_letters import Check, Halve, Outputs, WithDeadLetters, check_items, halve_batch, screen, tagged
+from .dead_letters import Check, Halve, Outputs, WithDeadLetters, check_items, halve_batch
 from .dealing import Weights
 from .fields import Record, Selector, is_several, pair, pick, require_selector
 from .groups import Group, combine_groups, combine_keys, gather_groups, group_id, local_id
@@ -86,19 +86,9 @@ __all__ = [
     "require_known",
     "require_selector",
     "row_type_of",
-    "screen",
     "sketch_difference",
     "sketch_groups",
     "sketch_pairs",
-    "tagged",
     "type_of_field",
     "value_of",
 ]
-
-
-def __getattr__(name: str) -> type:
-    if name != "SketchCombineFn":
-        raise AttributeError(name)
-    import importlib
-
-    return importlib.import_module(".._combine_fn", __name__).SketchCombineFn

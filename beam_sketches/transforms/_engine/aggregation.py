@@ -86,9 +86,6 @@ class Aggregation(WithDeadLetters):
             raise ValueError("a row is no (item, weight) pair. Name the weights' column with weight=")
         return as_metric(self.Globally(**options), {}) if options else (self._inputs, self._prototype, query)  # type: ignore[arg-type]
 
-    def _sides_of(self, pcolls: Sequence[beam.PCollection]) -> list[beam.PCollection]:
-        return checked_sides(pcolls, self._sides, type(self).__qualname__)
-
     def _aggregate(self, pcoll: beam.PCollection) -> beam.PCollection:
         """The transform itself, on good elements. `pcoll` is a pair if there are two sides."""
         return self._answer(pcoll, *self._query())

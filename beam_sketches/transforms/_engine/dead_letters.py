@@ -3,7 +3,7 @@
 import copy
 from collections import namedtuple
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import apache_beam as beam
 from apache_beam.transforms.error_handling import ErrorHandler
@@ -61,8 +61,14 @@ class WithDeadLetters(beam.PTransform):
         """The good elements. The bad ones join `rejected`, unless an `error_handler` takes them."""
         if self._dead_letters is None:
             return pcoll
-        good, bad = screen(pcoll, check, halve, self._dead_letters, label)
-        rejected += [] if bad is None else [bad]
+        element_type = pcoll.element_type or beam.typehints.Any
+        if halve is not None:
+            pcoll |= f"{label}.Isolate" >> beam.ParDo(_Isolate(check, halve)).with_output_types(element_type)
+        good = pcoll | label >> beam.ParDo(_Checked(check)).with_exception_handling(**self._dead_letters)
+        if not self._dead_letters.get("error_handler"):
+            rejected.append(good.bad)
+            good = good.good
+        good.element_type = element_type
         return good
 
     def _with_rejects(self, results: beam.PCollection, rejected: list[beam.PCollection]) -> Outputs:
@@ -72,23 +78,10 @@ class WithDeadLetters(beam.PTransform):
         if isinstance(handler := self._dead_letters.get("error_handler"), ErrorHandler):
             handler.add_error_pcollection(bad)
             return results
-        return tagged(results, bad, *self._tags)
+        return _tagged(results, bad, *self._tags)
 
 
-def screen(
-    pcoll: beam.PCollection, check: Check, halve: Halve | None, options: Mapping[str, object], label: str
-) -> tuple[beam.PCollection, beam.PCollection | None]:
-    """The good elements, and the bad ones with their errors (None if an `error_handler` takes them)."""
-    element_type = pcoll.element_type or Any
-    if halve is not None:
-        pcoll |= f"{label}.Isolate" >> beam.ParDo(_Isolate(check, halve)).with_output_types(element_type)
-    checked = pcoll | label >> beam.ParDo(_Checked(check)).with_exception_handling(**options)
-    good, bad = (checked, None) if options.get("error_handler") else (checked.good, checked.bad)
-    good.element_type = element_type
-    return good, bad
-
-
-def tagged(
+def _tagged(
     good: beam.PCollection, bad: beam.PCollection, main_tag: str, dead_letter_tag: str
 ) -> tuple[beam.PCollection, ...]:
     """Like Beam's result, this unpacks as `good, bad` and gives each by its tag."""

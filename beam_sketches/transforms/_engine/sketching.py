@@ -9,6 +9,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from decimal import Decimal
+from operator import length_hint
 from typing import Generic, Protocol, TypeVar
 from uuid import UUID
 
@@ -89,7 +90,7 @@ class SketchBundle(beam.DoFn, Generic[Part]):
 
     def setup(self) -> None:
         inputs = self._filler.inputs
-        self._quick = not (inputs.input_batched or inputs.mixed or inputs.weight_to_drop)
+        self._quick = not (inputs.input_batched or inputs.weight_to_drop)
         self._paired, self._weighted = inputs.paired, inputs.weighted
         self._group_of, self._item_of, self._weight_of = (
             None if selector is None else Getters(selector)
@@ -135,8 +136,8 @@ class SketchBundle(beam.DoFn, Generic[Part]):
 
         if type(item) in _SCALARS:
             self._room -= item.__sizeof__()
-        elif type(item) is tuple and _is_frozen(item):
-            self._room -= _TUPLE_BYTES
+        elif type(item) is tuple and _SCALARS.issuperset(map(type, item)):
+            self._room -= sum(map(length_hint, item), _TUPLE_BYTES)
         else:
             self._items += self._filler.add(slot.part, item, weight) * len(self._windows)
             return None if self._room > 0 else self._make_room()
@@ -172,9 +173,8 @@ class SketchBundle(beam.DoFn, Generic[Part]):
         for windows, slots in self._slices.items():
             for slot in slots.values():
                 if slot.items:
-                    self._items += self._filler.update(slot.part, slot.items, slot.weights or None) * len(
-                        windows
-                    )
+                    counted = self._filler.update(slot.part, slot.items, slot.weights or None)
+                    self._items += counted * len(windows)
                     slot.items, slot.weights = [], []
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
@@ -226,11 +226,3 @@ class SketchSlices(SketchBundle[Part]):
         if windowed.windows != self._windows:
             self._enter(windowed.windows)
         return SketchBundle.process(self, element)
-
-
-def _is_frozen(item: tuple[Key, ...]) -> bool:
-    try:
-        hash(item)
-    except (TypeError, ValueError):
-        return False
-    return True
