@@ -1,18 +1,19 @@
 """How each column changed from one table to another."""
 
 # ruff: noqa: UP045 (Beam makes no schema of `X | None`)
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple, Optional
 
 import apache_beam as beam
 import numpy as np
 
-from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
+from ..io import reader_of
 from ..results import Estimate, KeyCount
-from ..transforms._engine import Shown, checked_sides
-from ._columns import Column, Sizes, ids_of, movement, spelt_apart, with_floats
-from ._profiling import Plan, Recounts, gathered, recounts
+from ..transforms._engine import checked_sides
+from ._columns import Column, ids_of, movement, spelt_apart, with_floats
+from ._comparing import common_readings
+from ._profiling import OverColumns, Recounts, gathered, recounts
 
 
 class ValueChange(NamedTuple):
@@ -50,36 +51,22 @@ class _Draft(NamedTuple):
     columns: list[str | None]
 
 
-class Drift(beam.PTransform):
+class Drift(OverColumns):
     """`(old, new) | Drift()` gives one schema row for each column and window, with bounds on each figure.
 
     A side holds Arrow tables, schema rows or dicts, or is a stored profile as `ReadSketches` gives it. The
     arguments are those of `Profile`; `top` is how many of the values that moved most are listed.
     """
 
-    def __init__(
-        self,
-        columns: str | Iterable[str] | None = None,
-        *,
-        weight: str | None = None,
-        top: int = 5,
-        error: float = 0.02,
-        confidence: float = DEFAULT_CONFIDENCE,
-        key_bytes: int | None = None,
-        seed: int = DEFAULT_SEED,
-    ) -> None:
-        super().__init__()
-        self._plan = Plan.checked(columns, weight, top, Sizes(error, confidence, key_bytes, seed))
-
-    def display_data(self) -> Shown:
-        return self._plan.display_data()
-
     def expand(self, pcolls: Sequence[beam.PCollection]) -> beam.PCollection:
-        sides = checked_sides(pcolls, 2, "Drift")
+        old, new = checked_sides(pcolls, 2, "Drift")
         plan, seed = self._plan, self._plan.sizes.seed
-        drafts = gathered(sides, plan, partial(_draft, plan.top), _Draft)
+        left, right = reader_of(old), reader_of(new)
+        readings = common_readings(left.dataset, right.dataset) if left and right else [{}, {}]
+        sides = [(old, plan._replace(readings=readings[0])), (new, plan._replace(readings=readings[1]))]
+        drafts = gathered(sides, partial(_draft, plan.top), _Draft)
         for side, label in enumerate(["NameOld", "NameNew"]):
-            found = recounts(sides[side], plan, drafts, beam.FlatMap(_unnamed, side, seed), label)
+            found = recounts(*sides[side], drafts, beam.FlatMap(_unnamed, side, seed), label)
             drafts |= label >> beam.Map(_with_names, side, seed, *found)
         return drafts | "Rows" >> beam.Map(_as_row)
 

@@ -1,18 +1,17 @@
 """What is in each column of a table."""
 
 import copy
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple, Self
 
 import apache_beam as beam
 import numpy as np
 
-from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
 from ..results import KeyCount
-from ..transforms._engine import Shown, checked_sides
-from ._columns import Column, ColumnProfile, Figures, Sizes, ids_of, with_floats
-from ._profiling import Plan, Recounts, gathered, recounts
+from ..transforms._engine import checked_sides
+from ._columns import Column, ColumnProfile, Figures, ids_of, with_floats
+from ._profiling import OverColumns, Recounts, gathered, recounts
 
 
 class Findings(NamedTuple):
@@ -22,27 +21,14 @@ class Findings(NamedTuple):
     stored: dict[str, bytes]
 
 
-class Profile(beam.PTransform):
+class Profile(OverColumns):
     """One schema row for each column and window, from Arrow tables, schema rows or dicts.
 
     It has the missing cells, distinct values, moments, entropy, the `top` most frequent values and, for numbers
     and times, their least, median and greatest and a histogram. The column `weight` says how often a row counts.
     """
 
-    def __init__(
-        self,
-        columns: str | Iterable[str] | None = None,
-        *,
-        weight: str | None = None,
-        top: int = 5,
-        error: float = 0.02,
-        confidence: float = DEFAULT_CONFIDENCE,
-        key_bytes: int | None = None,
-        seed: int = DEFAULT_SEED,
-    ) -> None:
-        super().__init__()
-        self._plan = Plan.checked(columns, weight, top, Sizes(error, confidence, key_bytes, seed))
-        self._as_rows, self._store = True, False
+    _as_rows, _store = True, False
 
     def with_findings(self, store: bool) -> Self:
         """For the command line, and not public: gives `Findings` in place of rows."""
@@ -50,13 +36,10 @@ class Profile(beam.PTransform):
         twin._as_rows, twin._store = False, store
         return twin
 
-    def display_data(self) -> Shown:
-        return self._plan.display_data()
-
     def expand(self, pcoll: beam.PCollection) -> beam.PCollection:
         [pcoll] = checked_sides(pcoll, 1, "Profile")
         plan = self._plan
-        findings = gathered([pcoll], plan, partial(_findings, plan.top, self._store), Findings)
+        findings = gathered([(pcoll, plan)], partial(_findings, plan.top, self._store), Findings)
         counts = recounts(pcoll, plan, findings, beam.FlatMap(_uncertain, plan.sizes.seed), "Recount")
         findings |= "Top" >> beam.Map(_with_top, plan.top, *counts)
         return findings | "Rows" >> beam.Map(_as_row) if self._as_rows else findings

@@ -10,10 +10,6 @@ from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.csv
-
 from beam_sketches.cli import main
 from benchmarks.harness import Speed, peak_megabytes, seconds
 from tests.support.flights import flights_path
@@ -48,13 +44,6 @@ def _repeated_flights(path, times):
     return path
 
 
-def _wide_table(path, rows):
-    generator = np.random.default_rng(0)
-    columns = {f"c{index}": generator.integers(0, 10 ** (1 + index % 7), rows) for index in range(500)}
-    pyarrow.csv.write_csv(pa.table(columns), path)
-    return path
-
-
 def run():
     times = seconds(
         {
@@ -76,10 +65,6 @@ def run():
     yield Speed("`--help`", "s", times["help"], target=0.3)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.csv")
-        megabytes, elapsed = _in_one_process(_wide_table(path, 50_000))
-        task = f"`profile` of 500 columns by 50,000 rows ({path.stat().st_size / 1e6:,.0f} MB)"
-        yield Speed(task, "s", elapsed)
-        yield Speed(task, "MB peak", megabytes)
         for copies in (1, 10, 65):
             megabytes, elapsed = _in_one_process(_repeated_flights(path, copies))
             task = f"`profile` of the flights x {copies} as CSV ({path.stat().st_size / 1e6:,.0f} MB)"

@@ -118,3 +118,13 @@ def test_tables_align_wide_letters_and_numbers():
 def test_keys_that_differ_look_different():
     keys = ["\xe9 a", "e\u0301 a", "\xe9\xa0a", "\xe9 \u200ba", "\xe9 a "]
     assert list(map(layout.key, keys)) == ["é a", r"e\u0301 a", r"é\xa0a", r"é \u200ba", '"é a "']
+
+
+def test_a_value_has_as_many_digits_as_its_margin():
+    cases = {
+        (20.07812, 0.01562): "20.078 ±0.016",
+        (499_968.0, 256.0): "499,970 ±260",
+        (2.0**63, 1024.0): "9,223,372,036,854,775,800 ±1,100",
+        (1.2345e-30, 2e-33): "1.2345e-30 ±2.0e-33",
+    }
+    assert {pair: layout.plus_minus(*pair) for pair in cases} == cases

@@ -106,6 +106,20 @@ def test_nested_and_all_missing_columns(tmp_path):
     assert columns["x"]["top"][0] == {"key": "0", "count": 2}
 
 
+def test_numbers_and_times_show_their_spread_in_any_format(tmp_path):
+    (path := tmp_path / "a.csv").write_text(
+        f"n,day,word\n{2**53 - 1},2024-03-01,a\n-2.5,2023-01-09,b\n7,,1\n"
+    )
+    lines = run("profile", path, "--save", tmp_path / "saved").out.split("\n\n")[2].split("\n")[2:]
+    assert [line.split()[:4] for line in lines] == [
+        ["n", "-2.5", "7", f"{2**53 - 1:,}"],
+        ["day", "2023-01-09", "2023-01-09", "2024-03-01"],
+    ]
+    stored = run_json("show", tmp_path / "saved")["columns"]
+    assert holds(stored["n"]["median"], 7) and stored["day"]["greatest"]["value"] == "2024-03-01"
+    assert (sum(bar["count"] for bar in stored["n"]["histogram"]), stored["word"]["least"]) == (3, None)
+
+
 def test_header_only(tmp_path):
     (path := tmp_path / "a.csv").write_text("a,b\n")
     profile = run_json("profile", path, "--html", tmp_path / "a.html")

@@ -11,12 +11,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from apache_beam.io.parquetio import WriteToParquet
-from apache_beam.testing.test_stream import TestStream
+from apache_beam.testing import test_stream
 from apache_beam.transforms import trigger, window
 
 from beam_sketches.io import ReadFiles, as_text
 from beam_sketches.tables import Profile
-from beam_sketches.tables._columns import Column, ColumnState, Sizes
+from beam_sketches.tables._columns import Column, ColumnState, Sizes, ranges
 from beam_sketches.tables._columns import state as states
 from tests.support.pipelines import run, source
 
@@ -112,7 +112,7 @@ def test_windows():
 
 
 def test_early_panes_accumulate():
-    stream = TestStream()
+    stream = test_stream.TestStream()
     for key in "aab":
         stream.add_elements([window.TimestampedValue({"k": key}, 1)])
     firing = beam.WindowInto(
@@ -188,6 +188,39 @@ def test_many_values_move_to_sketches_and_keep_their_names(monkeypatch):
     assert (figures.spread.least, figures.spread.greatest) == (truth.spread.least, truth.spread.greatest)
 
 
+def test_values_frequent_from_the_start_are_counted_exactly(monkeypatch):
+    monkeypatch.setattr(states, "EXACT_VALUES", 2000)
+    monkeypatch.setattr(states, "_WAITING_BYTES", 0)
+
+    def read(late):
+        total = ColumnState(SIZES, 0)
+        for worker in range(2):
+            part = ColumnState(SIZES, 0)
+            for batch in range(5):
+                cells = [f"{worker} {batch} {row}" for row in range(3000)] + ["early"] * 90 + [None]
+                part.add(pa.chunked_array([cells + late * batch]), None, 0)
+            total.merge(part)
+        return total.column("c", 0, False).figures(1)
+
+    assert read([])[-4:-2] == ([("early", 900)], 0)
+    late = read(["late"] * 50)
+    assert late.top_margin > 0 and abs(late.top[0].count - 1000) <= 2 * late.top_margin
+
+
+@pytest.mark.parametrize("kind", [pa.int64(), pa.int32(), pa.decimal128(20, 0), pa.uint64()], ids=str)
+def test_a_range_grows_both_ways_widens_and_starts_anew(kind, monkeypatch):
+    monkeypatch.setattr(states, "_WAITING_BYTES", 0)
+    monkeypatch.setattr(ranges, "_MOST_BYTES", 4000)
+    batches = [range(5000, 5300), range(4800, 5100), range(5200, 5600), [5001] * 300, range(9000), [7] * 40]
+    state = ColumnState(SIZES, 0)
+    for batch in batches:
+        state.add(pa.chunked_array([pa.array([*batch, None]).cast(kind)]), None, 0)
+    held = state.held()
+    expected = Counter(str(value) for batch in batches for value in batch)
+    assert dict(zip(held.texts.to_pylist(), held.counts.tolist(), strict=True)) == expected
+    assert state.present == expected.total()
+
+
 def test_a_deleted_value_is_not_the_greatest(monkeypatch):
     monkeypatch.setattr(states, "EXACT_VALUES", 100)
     spread = (
@@ -246,13 +279,15 @@ def test_spread_is_exact_when_read_and_bounded_when_stored(case):
         assert sum(bar.count for bar in spread.histogram) == len(ordered)
 
 
-@pytest.mark.parametrize("values", [np.arange(1000) % 37, np.random.default_rng(1).normal(size=1000)])
+@pytest.mark.parametrize(
+    "values", [np.arange(1000) % 37, np.arange(99) % 11 / 100, np.random.default_rng(1).normal(size=1000)]
+)
 def test_histograms_count_what_lies_between_their_edges(values):
     read = column_of(pa.array(values))
     for column in (read, Column.of_sketches("c", read.sketches)):
         bars = column.figures(0).spread.histogram
         edges = [bars[0].lower, *(bar.upper for bar in bars)]
-        assert len(bars) > 10 and [bar.count for bar in bars] == np.histogram(values, edges)[0].tolist()
+        assert len(bars) > 5 and [bar.count for bar in bars] == np.histogram(values, edges)[0].tolist()
 
 
 def test_a_column_of_mostly_words_has_no_spread():

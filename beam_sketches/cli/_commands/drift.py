@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, job: "Job") -> Report:
-    from ...tables import Drift, respelling_warning
+    from ...tables import Drift, left_out, respelling_warning
     from .._running import Side, agreed_sizes
 
     sides = [
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace, job: "Job") -> Report:
     rows = []
     for row in sorted(collected, key=lambda row: order.index(row.column)):
         if row.only_in and row.column in sides[row.only_in == "new"].folder_columns:
-            job.notes.append(f"only one side has the partition column {row.column!r}, so it is left out")
+            job.notes.append(left_out(row.column))
         else:
             rows.append(row)
     job.notes += [respelling_warning(row.column) for row in rows if row.respelt]

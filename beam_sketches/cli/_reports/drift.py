@@ -84,7 +84,9 @@ def name(key: str | None, width: int) -> str:
 
 def points(change: Estimate) -> str:
     margin = max(change.value - change.lower, change.upper - change.value)
-    return f"{100 * change.value:+.3g}" + ("" if change.exact else f" ±{100 * margin:.1g}")
+    if not margin:
+        return f"{100 * change.value:+#.3g}".rstrip(".")
+    return layout.plus_minus(100 * change.value, 100 * margin, "+")
 
 
 def _bounded(answer: Estimate, spell: Callable[[float], str]) -> str:

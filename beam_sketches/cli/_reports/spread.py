@@ -6,6 +6,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from ...results import Estimate
+from .._terminal import layout
 
 if TYPE_CHECKING:
     from ...tables import Bar, Spread
@@ -34,10 +35,10 @@ def figures(spread: "Spread") -> list[str]:
     return [_with_margin(spread.scale, getattr(spread, name)) for name in FIGURES]
 
 
-def spelt(scale: str, place: float, digits: int = 15) -> str:
+def spelt(scale: str, place: float, digits: int = 17) -> str:
     if scale == "number":
         rounded = float(f"{place:.{digits}g}")
-        return f"{rounded:,.15g}" if abs(rounded) >= 10_000 else f"{rounded:.15g}"
+        return (f"{rounded:,}" if abs(rounded) >= 10_000 else repr(rounded)).removesuffix(".0")
     if scale == "time" and place >= _DAY_SECONDS:
         return "24:00:00"
     try:
@@ -52,7 +53,9 @@ def _with_margin(scale: str, answer: Estimate) -> str:
         return spelt(scale, answer.value)
     margin = max(answer.value - answer.lower, answer.upper - answer.value)
     if scale == "number":
-        return f"{spelt(scale, answer.value, 5)} ±{spelt(scale, margin, 2)}"
+        return (
+            layout.plus_minus(answer.value, margin) if 0 < margin < math.inf else spelt(scale, answer.value)
+        )
     unit, seconds = next(
         it for it in [("d", _DAY_SECONDS), ("min", 60), ("s", 1)] if margin >= it[1] or it[1] == 1
     )

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from decimal import Decimal
+from decimal import ROUND_UP, Context, Decimal
 from typing import TYPE_CHECKING, TypeGuard
 
 from ...results import Estimate
@@ -73,6 +73,14 @@ def estimate(answer: Estimate) -> str:
     if answer.exact:
         return number(answer.value)
     return f"{number(answer.value)} [{number(answer.lower)} to {number(answer.upper)}]"
+
+
+def plus_minus(value: float, margin: float, sign: str = "") -> str:
+    """`20.078 ±0.016`: the value has as many digits as its margin, which is rounded up."""
+    last = Decimal(1).scaleb(Decimal(margin).adjusted() - 1)
+    style = ",f" if -12 <= last.adjusted() <= 12 and abs(value) < 1e21 else "e"
+    rounded = Decimal(value).quantize(last, context=Context(prec=1000))
+    return f"{rounded:{sign}{style}} ±{Decimal(f'{margin:.6g}').quantize(last, ROUND_UP):{style}}"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], right: Iterable[int] = ()) -> str:

@@ -23,16 +23,16 @@ _Numbered = tuple[int, Shard]
 
 
 def gathered(
-    pcolls: Sequence[beam.PCollection], plan: Plan, question: Question[Answer], answer: type[Answer]
+    inputs: Sequence[tuple[beam.PCollection, Plan]], question: Question[Answer], answer: type[Answer]
 ) -> beam.PCollection:
     """A collection may also be a stored profile, as `ReadSketches` gives it."""
-    sides = [_side(number, pcoll, plan) for number, pcoll in enumerate(pcolls)]
-    passes, answers = _passes_over(pcolls, plan), []
+    sides = [_side(number, pcoll, plan) for number, (pcoll, plan) in enumerate(inputs)]
+    passes, answers = _passes_over(inputs), []
     for number in range(passes):
         label, part = f"Pass{number}", Pass(number, passes)
         shards = [
             shards
-            for side, pcoll in zip(sides, pcolls, strict=True)
+            for side, (pcoll, plan) in zip(sides, inputs, strict=True)
             for shards in _dealt(pcoll, side, plan, part, f"{label}.Side{side.number}")
         ]
         merged = combine_keys(
@@ -56,9 +56,9 @@ def _is_stored(pcoll: beam.PCollection) -> bool:
     return getattr(pcoll.element_type, "tuple_types", (None,))[-1] is Sketch
 
 
-def _passes_over(pcolls: Sequence[beam.PCollection], plan: Plan) -> int:
+def _passes_over(inputs: Sequence[tuple[beam.PCollection, Plan]]) -> int:
     crowded = 0
-    for pcoll in pcolls:
+    for pcoll, plan in inputs:
         if _is_stored(pcoll):
             continue
         if (reader := reader_of(pcoll)) is None:
@@ -124,7 +124,8 @@ class _DealTables(beam.DoFn):
         for shard in shards.values():
             shard.rows += len(table)
         for name in names:
-            shards[shard_of(name)].state_of(name).add(table[name], weights, corrected_cells(table, name))
+            state = shards[shard_of(name)].state_of(name)
+            state.add(self._plan.cells_in(table, name), weights, corrected_cells(table, name))
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
         while self._open:

@@ -1,7 +1,7 @@
-"""The arguments that `Profile` and `Drift` share."""
+"""Which columns are read, and how."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import apache_beam as beam
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ... import _checks
 from ..._keys import as_weights
-from ...io import Header
+from ...io import Header, Reading, as_text
 from ...transforms._engine import Shown
 from .._columns import ColumnSketches, Sizes
 from .._rows import known_columns
@@ -25,21 +25,8 @@ class Plan(NamedTuple):
     weight: str | None
     top: int
     sizes: Sizes
-
-    @classmethod
-    def checked(
-        cls, columns: str | Iterable[str] | None, weight: str | None, top: int, sizes: Sizes
-    ) -> "Plan":
-        names = (
-            None
-            if columns is None
-            else list(dict.fromkeys([columns] if isinstance(columns, str) else columns))
-        )
-        if names is not None and not (names and all(isinstance(name, str) for name in names)):
-            raise TypeError(f"columns must be a name or a list of names, not {columns!r}")
-        if not isinstance(weight, str | None):
-            raise TypeError(f"weight must be the name of a column, not {weight!r}")
-        return cls(names, weight, _checks.integer("top", top, 0, MOST_TOP), ColumnSketches.empty(sizes).sizes)
+    # For the columns of files that are spelt as the type which the other side gives them.
+    readings: Mapping[str, Reading]
 
     def for_input(self, pcoll: beam.PCollection) -> "Plan":
         """With the names that its files or its schema have, if it has either."""
@@ -71,11 +58,40 @@ class Plan(NamedTuple):
     def weights_in(self, table: pa.Table) -> np.ndarray | None:
         return None if self.weight is None else as_weights(table[self.weight], len(table))
 
+    def cells_in(self, table: pa.Table, name: str) -> pa.ChunkedArray:
+        return as_text(table[name], self.readings[name]) if name in self.readings else table[name]
+
+
+class OverColumns(beam.PTransform):
+    """What `Profile` and `Drift` share: their arguments."""
+
+    def __init__(
+        self,
+        columns: str | Iterable[str] | None = None,
+        *,
+        weight: str | None = None,
+        top: int = 5,
+        error: float = 0.02,
+        confidence: float = _checks.DEFAULT_CONFIDENCE,
+        key_bytes: int | None = None,
+        seed: int = _checks.DEFAULT_SEED,
+    ) -> None:
+        super().__init__()
+        if not isinstance(weight, str | None):
+            raise TypeError(f"weight must be the name of a column, not {weight!r}")
+        sizes = ColumnSketches.empty(Sizes(error, confidence, key_bytes, seed)).sizes
+        names = None if columns is None else _checked_names(columns)
+        self._plan = Plan(names, weight, _checks.integer("top", top, 0, MOST_TOP), sizes, {})
+
     def display_data(self) -> Shown:
-        given = {**self._asdict(), **self.sizes._asdict(), "columns": ", ".join(self.columns or ["(all)"])}
+        columns, weight, top, sizes, _ = self._plan
+        given = {"columns": ", ".join(columns or ["(all)"]), "weight": weight, "top": top, **sizes._asdict()}
         # A seed may be a secret, and display data is shown to all who can see the job.
-        return {
-            name: value
-            for name, value in given.items()
-            if value is not None and name not in ("sizes", "seed")
-        }
+        return {name: value for name, value in given.items() if value is not None and name != "seed"}
+
+
+def _checked_names(columns: str | Iterable[str]) -> list[str]:
+    names = list(columns) if isinstance(columns, Iterable) and not isinstance(columns, str) else [columns]
+    if not (names and all(isinstance(name, str) for name in names)):
+        raise TypeError(f"columns must be a name or a list of names, not {columns!r}")
+    return list(dict.fromkeys(names))

@@ -52,7 +52,8 @@ def _count(
 ) -> Iterator[tuple[str, dict[str, int]]]:
     weights = plan.weights_in(table)
     for name, ids in wanted.items():
-        cells = table[name].chunk(0) if table[name].num_chunks == 1 else table[name].combine_chunks()
+        column = plan.cells_in(table, name)
+        cells = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
         yield name, counts_of_ids(cells, weights, ids, plan.sizes.seed)
 
 

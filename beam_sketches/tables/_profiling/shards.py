@@ -10,9 +10,10 @@ from zlib import crc32
 
 import apache_beam as beam
 
-from ...io import Header, fold
+from ...io import fold
 from ...sketches import Sketch, from_bytes
 from .._columns import Column, ColumnSketches, ColumnState, Sizes
+from .._comparing import partners_of
 
 SHARDS = 16
 Answer = TypeVar("Answer")
@@ -114,10 +115,6 @@ def _matched(sides: list[list[str]]) -> list[tuple[str | None, ...]]:
     if len(sides) == 1:
         return [(name,) for name in sides[0]]
     left, right = sides
-    others = [name for name in right if name not in left]
-    pairs: list[tuple[str | None, ...]] = []
-    for name in left:
-        partner = name if name in right else Header("the second table", others).find(name)
-        others = [other for other in others if other != partner]
-        pairs.append((name, partner))
-    return pairs + [(None, name) for name in others]
+    partners = partners_of(left, right)
+    only_right = [(None, name) for name in right if name not in partners.values()]
+    return [*((name, partners.get(name)) for name in left), *only_right]
