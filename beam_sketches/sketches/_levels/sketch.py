@@ -15,7 +15,6 @@ from ..._keys import KeyId
 from ...results import KeyCount
 from .._core import Block, Integers
 from .._recovery import FIRST_BLOCK, LinearSketch
-from .decoding import Decoded
 from .heavy_keys import kinds_of, label_masks
 from .reading import CounterReading, Reading, TableReading
 from .shape import MAX_BYTES, Shape
@@ -96,15 +95,6 @@ class LevelSketch(LinearSketch):
         named = self._reading().named(positions)
         lost = self.key_bytes is not None and any(isinstance(key, KeyId) for key, _ in named)
         return None if lost else named
-
-    def _decoded(self) -> Decoded:
-        return self._reading().decoded  # type: ignore[attr-defined]
-
-    def _known(self) -> tuple[Words, np.ndarray]:
-        return self._reading().ids, self._reading().counts
-
-    def _records(self, which: np.ndarray) -> Words:
-        return self._reading().records(which)
 
 
 def reading_of(sketch: LevelSketch) -> Reading:
