@@ -55,7 +55,10 @@ class Distribution:
         """Of the least value that a share `q` of them do not exceed."""
         self._require_values()
         share, whole = Decimal(repr(q)).as_integer_ratio()  # 0.07 of 100 is 7
-        return self.locate(max(1, -(-share * self.total // whole)))
+        place = -(-share * self.total // whole)
+        if self.total < 2**50 and (place - 1) / self.total == q:  # and 5 / 6 of 6 is 5
+            place -= 1
+        return self.locate(max(1, place))
 
     def locate(self, place: int) -> Place:
         """Of the value at this place, from 1, among all."""

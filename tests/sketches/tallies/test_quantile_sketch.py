@@ -170,7 +170,10 @@ def test_nulls_and_nans_are_left_out(parameters):
 
 
 def test_a_share_is_read_as_it_is_written():
-    assert filled(range(1, 101), step=1).quantile(0.07).lower == 7
+    assert filled(range(1, 101), step=1).quantile(np.float64(0.07)).lower == 7
+    sevenths = filled(range(1, 8), step=1)
+    assert [sevenths.quantile(place / 7).lower for place in range(1, 8)] == list(range(1, 8))
+    assert filled([1, 2], [2**59, 1], step=1).quantile(1).lower == 2
 
 
 def test_a_count_below_zero_is_an_error_that_names_its_range():
