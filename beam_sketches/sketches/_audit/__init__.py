@@ -1,9 +1,9 @@
 """The state behind diffs, duplicates and odd items. Users meet it only through transforms."""
 
 from .difference import DifferenceSketch, Draft, difference_from
-from .districts import Districts
 from .id_range import IdRange
 from .narrowing import Narrowing, Suspects, merged_tallies, odd_blocks, uneven_blocks
+from .ordered_rows import Survey, Surveyor
 from .ordering import rank
 from .parity import OddDraft, ParitySketch, odd_items_from
 from .range_sketch import RangeCheck, RangeSketch, duplicates_of
@@ -12,7 +12,6 @@ from .seen_twice import Candidates, SeenTwice, merged_runs
 __all__ = [
     "Candidates",
     "DifferenceSketch",
-    "Districts",
     "Draft",
     "IdRange",
     "Narrowing",
@@ -21,6 +20,8 @@ __all__ = [
     "RangeCheck",
     "RangeSketch",
     "SeenTwice",
+    "Survey",
+    "Surveyor",
     "Suspects",
     "difference_from",
     "duplicates_of",

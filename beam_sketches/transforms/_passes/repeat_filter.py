@@ -17,7 +17,7 @@ from apache_beam.utils.windowed_value import WindowedValue
 from ..._kernels.dispatch import Words
 from ..._kernels.mixing import mix_one
 from ..._keys import identify_one
-from ...sketches._audit import Candidates, Districts, SeenTwice, merged_runs
+from ...sketches._audit import Candidates, SeenTwice, Survey, Surveyor, merged_runs
 from .._engine import (
     ELEMENTS,
     Group,
@@ -41,11 +41,11 @@ _SURVEYS_AT_ONCE = 64
 
 def likely_repeats(chunks: beam.PCollection, seed: int) -> beam.PCollection:
     """`(group, chunk)` pairs that hold every row of a key that repeats in its group, and few others."""
-    surveys = each_pair(chunks, "Survey", _survey, Districts)
-    suspects = surveys | "Survey.Merge" >> beam.CombineGlobally(_SuspectsFn()).without_defaults()
-    where = partial(AsSingleton, default_value=Districts()), suspects
+    surveys = chunks | "Survey" >> beam.ParDo(_TakeSurvey())
+    survey = surveys | "Survey.Merge" >> beam.CombineGlobally(_MergeSurveysFn()).without_defaults()
+    where = partial(AsSingleton, default_value=Survey()), survey
 
-    source = read_again(chunks, "Runs.Read", suspects | "Runs.Needed" >> beam.Filter(_holds_rows))
+    source = read_again(chunks, "Runs.Read", survey | "Runs.Needed" >> beam.Filter(_has_suspects))
     sort = beam.ParDo(_Runs(seed), *side_inputs("Runs", source, where))
     runs = source | "Runs" >> sort.with_output_types(tuple[int, bytes])
     partitions = combine_keys(runs, MergeBytesFn(merged_runs), bytes, "Merge")
@@ -60,40 +60,47 @@ def ids_in_group(group: Group, ids: Words, seed: int) -> Words:
     return ids if group is None else ids + np.uint64(mix_one(identify_one(group_id(group), seed)))
 
 
-def _survey(group: Group, chunk: Chunk) -> Iterator[Districts]:
-    ELEMENTS.inc(len(chunk))
-    # A weight makes a row repeat by itself, and groups share their districts.
-    keys = chunk.columns if chunk.weights is None and group is None else None
-    yield Districts(len(chunk)) if keys is None else Districts.of(keys)
+class _TakeSurvey(beam.DoFn):
+    def start_bundle(self) -> None:
+        self._latest: dict[BoundedWindow, Surveyor] = {}
+
+    def process(self, element: Record, window: BoundedWindow = beam.DoFn.WindowParam) -> Iterator[Survey]:
+        group, chunk = element
+        ELEMENTS.inc(len(chunk))
+        if window not in self._latest:
+            self._latest = {window: Surveyor()}
+        # A weight makes a row repeat by itself, and groups share their places.
+        keys = chunk.columns if chunk.weights is None and group is None else None
+        yield Survey(len(chunk)) if keys is None else self._latest[window].survey(keys)
 
 
-class _SuspectsFn(beam.CombineFn):
-    def create_accumulator(self) -> list[Districts]:
+class _MergeSurveysFn(beam.CombineFn):
+    def create_accumulator(self) -> list[Survey]:
         return []
 
-    def add_input(self, surveys: list[Districts], survey: Districts) -> list[Districts]:
+    def add_input(self, surveys: list[Survey], survey: Survey) -> list[Survey]:
         surveys.append(survey)
         return surveys if len(surveys) < _SURVEYS_AT_ONCE else self.compact(surveys)
 
-    def merge_accumulators(self, accumulators: Iterable[list[Districts]]) -> list[Districts]:
-        total: list[Districts] = []
+    def merge_accumulators(self, accumulators: Iterable[list[Survey]]) -> list[Survey]:
+        total: list[Survey] = []
         for surveys in accumulators:
             total = self.compact([*total, *surveys])
         return total
 
-    def compact(self, surveys: list[Districts]) -> list[Districts]:
-        return [Districts.merged(surveys)]
+    def compact(self, surveys: list[Survey]) -> list[Survey]:
+        return [Survey.merged(surveys)]
 
-    def extract_output(self, surveys: list[Districts]) -> Districts:
-        return Districts.merged(surveys).suspects()
-
-
-def _holds_rows(suspects: Districts) -> bool:
-    return suspects.holds_rows
+    def extract_output(self, surveys: list[Survey]) -> Survey:
+        return Survey.merged(surveys)
 
 
-def _within(suspects: Districts, chunk: Chunk) -> Chunk:
-    rows = None if suspects.scale is None else suspects.rows_among(chunk.items)
+def _has_suspects(survey: Survey) -> bool:
+    return survey.has_suspects
+
+
+def _suspects_in(survey: Survey, chunk: Chunk) -> Chunk:
+    rows = None if survey.scale is None else survey.suspects_among(chunk.items)
     return chunk if rows is None else chunk.only(rows)
 
 
@@ -106,15 +113,15 @@ class _Runs(beam.DoFn):
         self._bytes = 0
 
     def process(
-        self, element: Record, suspects: Districts, _: Gate, window: BoundedWindow = beam.DoFn.WindowParam
+        self, element: Record, survey: Survey, _: Gate, window: BoundedWindow = beam.DoFn.WindowParam
     ) -> Iterator[WindowedValue] | None:
-        group, chunk = element[0], _within(suspects, element[1])
+        group, chunk = element[0], _suspects_in(survey, element[1])
         if not len(chunk):
             return None
         ids = ids_in_group(group, chunk.ids, self._seed)
         # Deletes are left out. A key whose weights sum to 2 or more is here at least twice all the same.
         ids = ids.copy() if chunk.weights is None else np.repeat(ids, chunk.weights.clip(0, 2))
-        self._waiting[window, suspects.rows].append(ids)
+        self._waiting[window, survey.rows].append(ids)
         self._bytes += ids.nbytes
         return self.finish_bundle() if self._bytes >= _BUFFER_BYTES else None
 
@@ -126,8 +133,8 @@ class _Runs(beam.DoFn):
                 yield at_end_of(window, run)
 
 
-def _twice(_: int, run: bytes, suspects: Districts, __: Gate) -> Iterator[bytes]:
-    if repeats := SeenTwice(suspects.rows).repeats(run):
+def _twice(_: int, run: bytes, survey: Survey, __: Gate) -> Iterator[bytes]:
+    if repeats := SeenTwice(survey.rows).repeats(run):
         yield repeats
 
 
@@ -139,7 +146,7 @@ class _Candidates(beam.DoFn):
     def process(
         self,
         element: Record,
-        suspects: Districts,
+        survey: Survey,
         repeats: list[bytes],
         _: Gate,
         window: BoundedWindow = beam.DoFn.WindowParam,
@@ -147,8 +154,8 @@ class _Candidates(beam.DoFn):
         if not repeats:
             return
         if window not in self._latest:
-            self._latest = {window: Candidates(SeenTwice(suspects.rows), repeats)}
-        group, chunk = element[0], _within(suspects, element[1])
+            self._latest = {window: Candidates(SeenTwice(survey.rows), repeats)}
+        group, chunk = element[0], _suspects_in(survey, element[1])
         if not len(chunk):
             return
         rows = self._latest[window].rows_among(ids_in_group(group, chunk.ids, self._seed))

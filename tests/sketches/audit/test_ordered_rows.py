@@ -3,14 +3,14 @@ import pyarrow as pa
 import pytest
 
 from beam_sketches._keys import Columns, as_list
-from beam_sketches.sketches._audit import Districts, districts
+from beam_sketches.sketches._audit import Survey, Surveyor, ordered_rows
 
 
 def suspect_keys(batches):
-    halves = batches[::2], batches[1::2]
-    suspects = Districts.merged(Districts.merged(map(Districts.of, half)) for half in halves).suspects()
-    assert suspects.rows == sum(map(len, batches))
-    found = [(as_list(batch), suspects.rows_among(batch)) for batch in batches]
+    halves = batches[: len(batches) // 2], batches[len(batches) // 2 :]
+    survey = Survey.merged(Survey.merged(map(Surveyor().survey, half)) for half in halves)
+    assert survey.rows == sum(map(len, batches))
+    found = [(as_list(batch), survey.suspects_among(batch)) for batch in batches]
     return [keys[row] for keys, rows in found for row in (range(len(keys)) if rows is None else rows)]
 
 
@@ -21,8 +21,8 @@ def cut(columns, rows):
 
 @pytest.mark.parametrize("kind", [pa.int64(), pa.int16(), pa.string(), pa.timestamp("s")], ids=str)
 def test_no_repeated_key_is_ever_cleared(monkeypatch, kind):
-    monkeypatch.setattr(districts, "_OF_A_BATCH", 8)
-    monkeypatch.setattr(districts, "_OF_ALL", 40)
+    monkeypatch.setattr(ordered_rows, "_OF_A_BATCH", 8)
+    monkeypatch.setattr(ordered_rows, "_OF_ALL", 40)
     cleared = 0
     for seed in range(40):
         random = np.random.default_rng(seed)
@@ -40,10 +40,20 @@ def test_no_repeated_key_is_ever_cleared(monkeypatch, kind):
 
 
 @pytest.mark.parametrize("step", [1, 10**12])
-def test_an_ordered_table_with_a_few_rows_sent_again_is_mostly_cleared(step):
+def test_an_ordered_table_with_a_few_rows_sent_again_is_cleared_but_for_their_places(step):
     ids = np.append(np.arange(200_000), np.arange(0, 200_000, 4000))
     suspects = suspect_keys(cut([pa.array(ids // 4 * step), pa.array(ids % 4)], 30_001))
-    assert 100 <= len(suspects) < 4000
+    assert len(suspects) == 50 * (4 + 1) + 4  # one more place lies across the two halves
+
+
+@pytest.mark.parametrize("step", [1, -1], ids=["order first", "line first"])
+def test_a_visit_goes_on_into_the_next_batch_only_while_it_ascends(step):
+    def suspects(ids):
+        return suspect_keys(cut([pa.array(ids // 7), pa.array(ids % 7)][::step], 150))
+
+    ids = np.arange(2100)
+    assert suspects(ids) == []
+    assert suspects(np.insert(ids, 150, 149)[:-1]).count((21, 2)[::step]) == 2
 
 
 @pytest.mark.parametrize(
