@@ -69,16 +69,12 @@ class ChunkedAggregation(Aggregation):
 
     def _chunk_inputs(self) -> Inputs:
         """What makes the sketching steps take `(group, chunk)`."""
-        return _ChunkInputs(self._per_key, feed_chunk=self._feed)
+        return _ChunkInputs(self._per_key, input_batched=True, feed_chunk=self._feed)
 
 
 @dataclass(frozen=True)
 class _ChunkInputs(Inputs):
     feed_chunk: Feed | None = None
-
-    @property
-    def plain(self) -> bool:
-        return False
 
     @property
     def mixed(self) -> bool:
