@@ -134,7 +134,7 @@ def _in_saved(args: argparse.Namespace, job: "Job", files: list["File"]) -> _Fin
 
     for table in filterfalse(holds_sketches, files):
         raise ValueError(f"{table.label} cannot be checked with saved sketches until it is one: --save it")
-    total = sum_of_files(files, [])
+    total = sum_of_files(files, [], job.notes)
     if not isinstance(total, bytes) or (saved := describe(total, 0)).kind != "RangeCheck":
         raise ValueError(f"{files[0].label} holds sketches, but not those of duplicates --range --save")
     low, high, capacity, seed = (int(saved.parameters[name]) for name in ("low", "high", "capacity", "seed"))
