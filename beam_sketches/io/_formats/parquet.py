@@ -30,6 +30,8 @@ class ParquetSource(ColumnarSource):
             parquet = pq.ParquetFile(stream)
             self.set_schema(parquet.schema_arrow)
             self._writer = parquet.metadata.created_by or ""
+            leaves = self._leaves(parquet.schema, self.names)
+            self.zoneless_columns = [name for name, own in leaves.items() if "INT96" in own.values()]
             groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
             self._first_rows = list(accumulate((group.num_rows for group in groups), initial=0))
         self.groups, self.stated_rows = len(self._first_rows) - 1, self._first_rows[-1]
@@ -49,7 +51,7 @@ class ParquetSource(ColumnarSource):
         with self.file.open_seekable(tally.on_read) as stream:
             metadata = pq.ParquetFile(stream).metadata
             leaves = self._leaves(metadata.schema, names)
-            old_times = [name for name in names if "INT96" in leaves[name].values()]
+            old_times = [name for name in names if name in self.zoneless_columns]
             for index in range(piece.start, piece.stop or 0):
                 group = metadata.row_group(index)
                 chunks = [group.column(leaf) for own in leaves.values() for leaf in own]

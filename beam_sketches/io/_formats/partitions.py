@@ -67,7 +67,7 @@ class _Partitioned(Source):
         self.ordered, self.delimiter, self.sheet = inner.ordered, inner.delimiter, inner.sheet
         self.format, self._inner, self._values = inner.format, inner, values
         self.names, self.folder_columns = [*inner.names, *values], list(values)
-        self.types, self.notes = inner.types, inner.notes
+        self.types, self.notes, self.zoneless_columns = inner.types, inner.notes, inner.zoneless_columns
 
     def all_names(self) -> list[str]:
         return [*(name for name in self._inner.all_names() if name not in self._values), *self._values]

@@ -63,6 +63,7 @@ class Source(ABC):
         self.names: list[str] = []
         self.types: dict[str, pa.DataType] = {}  # of the columns that were not stored as text
         self.folder_columns: list[str] = []  # the last of `names`, which partition folders gave
+        self.zoneless_columns: list[str] = []  # whose timestamps cannot say if they have a zone
         self.notes: list[str] = []
         self.stated_rows: int | None = None
 
