@@ -27,13 +27,20 @@ _MARKER_BYTES = 16
 _FAULTS = (ValueError, LookupError, TypeError, AttributeError, OverflowError, pa.ArrowException)
 
 
+def _expanded(block: bytes, size: int, codec: str) -> bytes:
+    if size > 256 * len(block):  # more than either codec can pack
+        raise ValueError(f"a block claims {size:,} bytes")
+    data: bytes = pa.decompress(block, size, codec, asbytes=True)
+    return data
+
+
 def _snappy(block: bytes) -> bytes:
     size = 0
     for place, byte in enumerate(block[:5]):
         size |= (byte & 127) << 7 * place
         if byte < 128:
             break
-    data: bytes = pa.decompress(block[:-4], size, "snappy", asbytes=True)
+    data = _expanded(block[:-4], size, "snappy")
     if zlib.crc32(data) != int.from_bytes(block[-4:]):
         raise ValueError("a block's checksum does not match")
     return data
@@ -46,9 +53,7 @@ _CODECS: dict[str, Callable[[bytes], bytes]] = {
     "zstandard": lambda block: decompressed(io.BytesIO(block), "zstd").read(),
     "bzip2": bz2.decompress,
     "xz": lzma.decompress,
-    "lz4": lambda block: pa.decompress(
-        block[4:], int.from_bytes(block[:4], "little"), "lz4_raw", asbytes=True
-    ),
+    "lz4": lambda block: _expanded(block[4:], int.from_bytes(block[:4], "little"), "lz4_raw"),
 }
 
 
@@ -166,7 +171,9 @@ def _header(stream: "_Counting") -> dict[bytes, bytes]:
 def _exactly(stream: "_Counting", size: int) -> bytes:
     if not 0 <= size < 1 << 31:
         raise ValueError(f"a block claims {size:,} bytes")
-    if len(data := stream.read(size)) < size:
+    # In steps, so that a false claim takes no memory.
+    data = b"".join(stream.read(min(_BATCH_BYTES, left)) for left in range(size, 0, -_BATCH_BYTES))
+    if len(data) < size:
         raise ValueError("it ends early")
     return data
 
