@@ -1,6 +1,6 @@
 """Counts a column's equal cells where they lie, so that each value is spelt and sketched only once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,12 @@ class Counts(NamedTuple):
         """In bytes."""
         return int(self.texts.get_total_buffer_size())
 
+    def __reduce__(self) -> tuple[Callable[..., "Counts"], tuple[pa.Buffer, np.ndarray, np.ndarray]]:
+        """Lengths and counts mostly fit a byte each, which more than halves a wide table's shuffle."""
+        texts = pa.concat_arrays([self.texts])  # without what a slice leaves out
+        lengths = pc.binary_length(texts).to_numpy()
+        return _unpickled, (texts.buffers()[2], _narrowed(lengths), _narrowed(self.counts))
+
     def take(self, rows: np.ndarray) -> "Counts":
         return Counts(self.texts.take(rows), self.counts[rows])
 
@@ -38,6 +44,18 @@ class Counts(NamedTuple):
         rows = np.argpartition(sizes, most)[:most] if most < len(sizes) else np.arange(len(sizes))
         rows = rows[np.argsort(sizes[rows])]
         return rows[np.cumsum(pc.binary_length(self.texts.take(rows)).to_numpy(), dtype=int) <= most_bytes]
+
+
+def _narrowed(numbers: np.ndarray) -> np.ndarray:
+    reach = max(int(numbers.max(initial=0)), -int(numbers.min(initial=0)))
+    return numbers.astype(np.min_scalar_type(-reach - 1) if reach < 2**31 else np.int64)
+
+
+def _unpickled(letters: pa.Buffer, lengths: np.ndarray, counts: np.ndarray) -> Counts:
+    offsets = np.zeros(len(lengths) + 1, np.int32)
+    np.cumsum(lengths, dtype=np.int32, out=offsets[1:])
+    texts = pa.Array.from_buffers(pa.string(), len(lengths), [None, pa.py_buffer(offsets), letters])
+    return Counts(texts, counts.astype(np.int64))
 
 
 NO_COUNTS = Counts(pa.array([], pa.string()), np.empty(0, np.int64))

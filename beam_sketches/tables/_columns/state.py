@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..._keys import COUNT_LIMIT, mass_of
+from ...sketches._core import access
 from .column import Column
 from .counting import NO_COUNTS, Counts, counted, netted, spelt
 from .ranges import RangeCounts
@@ -66,6 +67,12 @@ class ColumnState:
     def __getstate__(self) -> dict[str, object]:
         self.held()  # a waiting cell may be part of a large buffer
         return vars(self)
+
+    @property
+    def size(self) -> int:
+        """About how many bytes it holds."""
+        sketches = sum(map(access.held_bytes, self.sketched.sketches)) if self.sketched else 0
+        return self._waiting_bytes + sum(part.size for part in [self._netted, *self._unnetted]) + sketches
 
     def held(self) -> Counts:
         """What is not in the sketches, with each value once."""

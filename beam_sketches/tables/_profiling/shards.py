@@ -3,6 +3,7 @@
 Every shard counts every row, so a column knows how many rows lacked it altogether.
 """
 
+import pickle
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Generic, NamedTuple, TypeVar
@@ -79,6 +80,27 @@ class Shard:
         return Column.of_sketches(name, ColumnSketches.of_parts(parts))
 
 
+class ShardCoder(beam.coders.Coder):
+    def encode(self, shard: Shard) -> bytes:
+        return pickle.dumps(shard, pickle.HIGHEST_PROTOCOL)
+
+    def decode(self, encoded: bytes) -> Shard:
+        shard: Shard = pickle.loads(encoded)
+        return shard
+
+    def estimate_size(self, shard: Shard) -> int:
+        # Beam samples sizes for its metrics, and would otherwise encode to find out.
+        stored = sum(len(data) for parts in shard.stored.values() for _, data in parts)
+        return stored + sum(state.size for state in shard.read.values())
+
+    def to_type_hint(self) -> type:
+        return Shard
+
+
+beam.coders.registry.register_coder(Shard, ShardCoder)
+_Sides = tuple[Shard, ...]
+
+
 class MergeShardsFn(beam.CombineFn, Generic[Answer]):
     """Gives a list of answers, one for each column of the shard."""
 
@@ -86,14 +108,14 @@ class MergeShardsFn(beam.CombineFn, Generic[Answer]):
         super().__init__()
         self._sides, self._question = sides, question
 
-    def create_accumulator(self) -> list[Shard]:
-        return list(map(Shard, self._sides))
+    def create_accumulator(self) -> _Sides:
+        return tuple(map(Shard, self._sides))
 
-    def add_input(self, sides: list[Shard], shard: Shard) -> list[Shard]:
+    def add_input(self, sides: _Sides, shard: Shard) -> _Sides:
         sides[shard.side.number].merge(shard)
         return sides
 
-    def merge_accumulators(self, accumulators: Iterable[list[Shard]]) -> list[Shard]:
+    def merge_accumulators(self, accumulators: Iterable[_Sides]) -> _Sides:
         rest = iter(accumulators)
         total = next(rest, None) or self.create_accumulator()
         for sides in rest:
@@ -101,13 +123,16 @@ class MergeShardsFn(beam.CombineFn, Generic[Answer]):
                 self.add_input(total, shard)
         return total
 
-    def extract_output(self, sides: list[Shard]) -> list[Answer]:
+    def extract_output(self, sides: _Sides) -> list[Answer]:
         return [
             self._question(
                 [None if name is None else side.column(name) for side, name in zip(sides, names, strict=True)]
             )
             for names in _matched([[*side.read, *side.stored] for side in sides])
         ]
+
+    def get_accumulator_coder(self) -> beam.coders.Coder:
+        return beam.coders.TupleCoder([ShardCoder()] * len(self._sides))
 
 
 def _matched(sides: list[list[str]]) -> list[tuple[str | None, ...]]:
