@@ -46,6 +46,14 @@ class _Parser(argparse.ArgumentParser):
         self.usage = f"%(prog)s {formatter.format_help().strip()} [options]"
 
 
+class _Unused:
+    """Hides what Beam and Arrow load if it is installed, and no command needs: 50 MB and half a second."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> None:
+        if name in ("pandas", "pymongo"):
+            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command and returns its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
@@ -109,7 +117,7 @@ def _load(name: str) -> ModuleType:
 
 def _run(command: ModuleType, args: argparse.Namespace, own_process: bool) -> int:
     with output.without_noise(args.verbose):
-        with _never_collected() if own_process else nullcontext():
+        with _loading_lightly() if own_process else nullcontext():
             from ._running import Job
 
         with Job(args) as job:
@@ -121,12 +129,14 @@ def _run(command: ModuleType, args: argparse.Namespace, own_process: bool) -> in
 
 
 @contextmanager
-def _never_collected() -> Iterator[None]:
+def _loading_lightly() -> Iterator[None]:
     """Beam's modules stay for good, and searching them for garbage takes a fifth of a short run."""
     gc.disable()
+    sys.meta_path.insert(0, unused := _Unused())
     try:
         yield
     finally:
+        sys.meta_path.remove(unused)
         gc.freeze()
         gc.enable()
 
