@@ -16,6 +16,7 @@ from ._comparing import left_out as left_out
 from ._drift import ColumnDrift as ColumnDrift
 from ._drift import Drift
 from ._profile import Profile
+from ._profile import ProfileFindings as ProfileFindings
 from ._saved_sketches import Description as Description
 from ._saved_sketches import Stored as Stored
 from ._saved_sketches import StoredProfile as StoredProfile

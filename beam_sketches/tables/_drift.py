@@ -3,7 +3,7 @@
 # ruff: noqa: UP045 (Beam makes no schema of `X | None`)
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple, Optional
+from typing import Any, NamedTuple, Optional
 
 import apache_beam as beam
 import numpy as np
@@ -58,7 +58,7 @@ class Drift(OverColumns):
     arguments are those of `Profile`; `top` is how many of the values that moved most are listed.
     """
 
-    def expand(self, pcolls: Sequence[beam.PCollection]) -> beam.PCollection:
+    def expand(self, pcolls: Any) -> beam.PCollection:  # Beam warns of any hint for a pair
         old, new = checked_sides(pcolls, 2, "Drift")
         plan, seed = self._plan, self._plan.sizes.seed
         left, right = reader_of(old), reader_of(new)

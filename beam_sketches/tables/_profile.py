@@ -1,6 +1,5 @@
 """What is in each column of a table."""
 
-import copy
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple, Self
@@ -28,13 +27,7 @@ class Profile(OverColumns):
     and times, their least, median and greatest and a histogram. The column `weight` says how often a row counts.
     """
 
-    _as_rows, _store = True, False
-
-    def with_findings(self, store: bool) -> Self:
-        """For the command line, and not public: gives `Findings` in place of rows."""
-        twin = copy.copy(self)
-        twin._as_rows, twin._store = False, store
-        return twin
+    _store = False
 
     def expand(self, pcoll: beam.PCollection) -> beam.PCollection:
         [pcoll] = checked_sides(pcoll, 1, "Profile")
@@ -42,7 +35,21 @@ class Profile(OverColumns):
         findings = gathered([(pcoll, plan)], partial(_findings, plan.top, self._store), Findings)
         counts = recounts(pcoll, plan, findings, beam.FlatMap(_uncertain, plan.sizes.seed), "Recount")
         findings |= "Top" >> beam.Map(_with_top, plan.top, *counts)
-        return findings | "Rows" >> beam.Map(_as_row) if self._as_rows else findings
+        return self._outputs(findings)
+
+    def _outputs(self, findings: beam.PCollection) -> beam.PCollection:
+        return findings | "Rows" >> beam.Map(_as_row)
+
+
+class ProfileFindings(Profile):
+    """For the command line, which needs more than a schema row holds."""
+
+    def storing(self, store: bool) -> Self:
+        self._store = store
+        return self
+
+    def _outputs(self, findings: beam.PCollection) -> beam.PCollection:
+        return findings
 
 
 def _findings(top: int, store: bool, sides: Sequence[Column | None]) -> Findings:

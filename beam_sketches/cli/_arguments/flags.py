@@ -4,28 +4,11 @@ import argparse
 import codecs
 import math
 from collections.abc import Callable
-from typing import Any
 
 # The library's own defaults, which --help shows without loading it.
 SEED, CONFIDENCE = 9001, 0.95
 _FORMATS = ("csv", "tsv", "jsonl", "json", "parquet", "avro", "orc", "arrow", "xlsx", "lines")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
-
-
-def checked(check: Callable[..., Any], *limits: float) -> Callable[[str], Any]:
-    """An argparse type from one of `_checks`, as in `checked(_checks.integer, 1)`."""
-
-    def convert(text: str) -> Any:
-        try:
-            number = int(text) if text.strip("+-").replace("_", "").isdecimal() else float(text)
-        except ValueError:
-            raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
-        try:
-            return check("it", number, *limits)
-        except (TypeError, ValueError) as error:
-            raise argparse.ArgumentTypeError(str(error).removeprefix("it ")) from None
-
-    return convert
 
 
 def whole(low: int = 0, high: float = math.inf) -> Callable[[str], int]:

@@ -3,7 +3,7 @@
 F2 and F3 are the sums of the squared and cubed counts of the values; F2 is the
 size of a self-join on the column. Cells are text, and empty cells are missing.
 Numbers and times get their least, median and greatest value and a histogram.
-A column with many values is read again for its top ones, which --top 0 spares.
+A column with many values may be read again for its top ones; --top 0 spares that.
 """
 
 import argparse
@@ -35,14 +35,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, job: "Job") -> Report:
-    from ...tables import Profile, StoredProfile
+    from ...tables import ProfileFindings, StoredProfile
 
     # Typed values are spelt as text only after they are counted.
     data = job.open(args.files, args.columns, [args.weight_column], as_text=False)
     names = (
         data.columns if args.columns else [name for name in data.names if name not in data.integer_columns]
     )
-    transform = Profile(
+    transform = ProfileFindings(
         names or None,
         weight=next(iter(data.integer_columns), None),
         top=args.top,
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace, job: "Job") -> Report:
         key_bytes=args.key_bytes,
         seed=args.seed,
     )
-    collected = job.collect(job.read(data) | transform.with_findings(store=args.save is not None))
+    collected = job.collect(job.read(data) | transform.storing(args.save is not None))
     job.run()
     findings = {it.figures.column: it for it in collected}
     job.save(StoredProfile({name: findings[name].stored for name in names}).stored())

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, nullcontext, redirect_stderr, suppress
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import apache_beam as beam
 from apache_beam.io.filesystems import FileSystems
@@ -42,6 +42,7 @@ _PARALLEL_BYTES = 100 << 20
 _WORKER_ERROR = re.compile(
     r"^(?:[\w.]+\.)?(?:Input|Value|Type|OS|\w*Sketch\w*)Error: (.*?)(?: \[while running .*)?$", re.MULTILINE
 )
+_Key = TypeVar("_Key")
 
 
 class Job:
@@ -226,7 +227,7 @@ class Job:
         with atomic.writing(path, self._args.force) as stream:
             stream.write(data)
 
-    def save(self, sketches: Sketch | bytes | Mapping[Any, Sketch | bytes]) -> None:
+    def save(self, sketches: Sketch | bytes | Mapping[_Key, Sketch | bytes]) -> None:
         """Does what `--save` asks, if anything, with a sketch, its bytes, or a dict of either."""
         if self._args.save is None:
             return
