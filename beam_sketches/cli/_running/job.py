@@ -9,10 +9,9 @@ import sys
 import tempfile
 import uuid
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, nullcontext, redirect_stderr, suppress
 from functools import partial
-from typing import TypeVar
 
 import apache_beam as beam
 from apache_beam.io.filesystems import FileSystems
@@ -34,6 +33,7 @@ from ...io import (
     write_keyed,
 )
 from ...sketches import Sketch
+from ...tables import Stored
 from .._terminal import output, progress
 from .collect import Collected
 
@@ -42,7 +42,6 @@ _PARALLEL_BYTES = 100 << 20
 _WORKER_ERROR = re.compile(
     r"^(?:[\w.]+\.)?(?:Input|Value|Type|OS|\w*Sketch\w*)Error: (.*?)(?: \[while running .*)?$", re.MULTILINE
 )
-_Key = TypeVar("_Key")
 
 
 class Job:
@@ -227,23 +226,19 @@ class Job:
         with atomic.writing(path, self._args.force) as stream:
             stream.write(data)
 
-    def save(self, sketches: Sketch | bytes | Mapping[_Key, Sketch | bytes]) -> None:
-        """Does what `--save` asks, if anything, with a sketch, its bytes, or a dict of either."""
+    def save(self, sketches: Sketch | Stored) -> None:
+        """Does what `--save` asks, if anything, with a sketch, its bytes, or those of several by key."""
         if self._args.save is None:
             return
-        if isinstance(sketches, Mapping):
+        if isinstance(sketches, dict):
             with atomic.writing(self._args.save, self._args.force) as stream:
-                write_keyed(stream, ((key, _as_bytes(sketch)) for key, sketch in sketches.items()))
+                write_keyed(stream, sketches.items())
         else:
-            self.write(self._args.save, _as_bytes(sketches))
+            self.write(self._args.save, sketches if isinstance(sketches, bytes) else sketches.to_bytes())
 
 
 def _is_pipe(path: str) -> bool:
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
-
-
-def _as_bytes(sketch: Sketch | bytes) -> bytes:
-    return sketch if isinstance(sketch, bytes) else sketch.to_bytes()
 
 
 def _remove(folder: str) -> None:

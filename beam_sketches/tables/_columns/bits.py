@@ -15,7 +15,7 @@ def bits_of(cells: pa.Array) -> np.ndarray | None:
     cells = cells.drop_null() if cells.null_count else cells
     size, words = _words(kind)
     parts = np.frombuffer(cells.buffers()[1], f"i{size}", words * len(cells), cells.offset * kind.byte_width)
-    low = np.require(parts[::words], np.int64 if size == 8 else np.int32, "CA")
+    low = np.require(parts[::words], np.int64 if size == 8 else np.int32, ["C", "A"])
     # A wide decimal mostly fits its lowest word.
     fits = words == 1 or (is_decimal and all((parts[at::words] == low >> 63).all() for at in range(1, words)))
     return low if fits else None

@@ -103,7 +103,7 @@ def netted(parts: Sequence[Counts], seed: int) -> Counts:
 
 def _distinct(cells: pa.Array, ids: Words, weights: np.ndarray) -> tuple[pa.Array, np.ndarray]:
     firsts, counts = np.empty((2, len(ids)), np.int64)
-    distinct = tally_ids(ids, np.require(weights, np.int64, "CA"), firsts, counts)
+    distinct = tally_ids(ids, np.require(weights, np.int64, ["C", "A"]), firsts, counts)
     return cells if distinct == len(cells) else cells.take(firsts[:distinct]), counts[:distinct].copy()
 
 

@@ -15,7 +15,7 @@ from .scales import NUMBER, measured
 from .sketches import FRACTIONS, ColumnSketches
 from .spread import Extremes, as_sketched, widened
 
-_SIEVE_SIZE = 1 << 16
+_SIEVE_SIZE = 1 << 18
 
 
 class Watched:
@@ -31,8 +31,8 @@ class Watched:
 
     def add(self, ids: Words, counts: np.ndarray) -> None:
         sieve = np.zeros(_SIEVE_SIZE, bool)
-        sieve[self.ids.astype(np.uint16)] = True
-        rows = np.flatnonzero(sieve.take(ids.astype(np.uint16)))
+        sieve[self.ids.view(np.int64) & _SIEVE_SIZE - 1] = True
+        rows = np.flatnonzero(sieve.take(ids.view(np.int64) & _SIEVE_SIZE - 1))
         places = np.searchsorted(self.ids[:-1], ids[rows])
         found = self.ids[places] == ids[rows]
         np.add.at(self.counts, places[found], counts[rows[found]])
@@ -58,7 +58,7 @@ class Sketched:
         self.watched = Watched(watched, sketches.sizes.seed)
 
     def copy(self) -> "Sketched":
-        twin = Sketched(self.sketches._make(sketch.copy() for sketch in self.sketches), self.extremes)
+        twin = Sketched(self.sketches.copy(), self.extremes)
         twin.watched = deepcopy(self.watched)
         return twin
 

@@ -94,6 +94,9 @@ class ColumnSketches(NamedTuple):
         )
         return self._replace(cells=counts, remarks=remarks)
 
+    def copy(self) -> "ColumnSketches":
+        return ColumnSketches._make(sketch.copy() for sketch in self)
+
     def as_counters(self) -> "ColumnSketches":
         """For a column with many values, where exact tables would only cost time."""
         for sketch in (self.distinct, self.f2, self.moments):
