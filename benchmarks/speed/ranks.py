@@ -88,7 +88,7 @@ def _top_keys(name: str, strings: pa.Array) -> Iterator[Speed]:
 
 
 def _quantiles(values: np.ndarray) -> Iterator[Speed]:
-    def ours(array: np.ndarray, step: float | None) -> None:
+    def ours(array: np.ndarray | pa.Array, step: float | None) -> None:
         sketch = bs.QuantileSketch(step=step)
         sketch.update(array)
         sketch.quantile(0.5)
@@ -106,11 +106,14 @@ def _quantiles(values: np.ndarray) -> Iterator[Speed]:
     for name, array, step in [
         ("float64", values, None),
         ("int64", (values * 1000).astype(np.int64), None),
-        ("a day's timestamps, `step=60`", moments.view("M8[us]"), 60),
+        ("a day of Arrow timestamps, `step=60`", pa.array(moments, pa.timestamp("us")), 60),
         ("float64, `step=1`", values, 1),
-        ("float64, `step=0.1`", values, 0.1),
+        ("float64, `step=0.1`: 26,000 buckets", values, 0.1),
     ]:
-        peers = {KLL: partial(kll, array.astype(np.float64)), **(others if name == "float64" else {})}
+        peers = {
+            KLL: partial(kll, np.asarray(array).astype(np.float64)),
+            **(others if name == "float64" else {}),
+        }
         yield from _rows(f"`QuantileSketch`, {name}", partial(ours, array, step), peers, 10)
 
 
