@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: build demo test test-slow test-package test-private test-runners fuzz lint bench bench-flink bench-private accuracy
+.PHONY: build demo test test-slow test-package test-private test-runners fuzz lint bench bench-flink bench-private accuracy picture
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -60,3 +60,6 @@ bench-flink: .venv/bench.installed build
 
 accuracy: .venv/bench.installed build
 	$(BIN)/python -m benchmarks accuracy $(ONLY) $(if $(MORE),--more $(MORE))
+
+picture: .venv/bench.installed build
+	$(BIN)/python -m benchmarks.picture
