@@ -6,7 +6,7 @@ import typing as _typing
 from .errors import *  # noqa: F403
 from .results import *  # noqa: F403
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if _typing.TYPE_CHECKING:
     from .sketches import *  # noqa: F403

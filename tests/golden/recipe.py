@@ -4,14 +4,16 @@ Released files and this data never change: a test that fails on them has found a
 """
 
 import datetime as dt
+import pickle
 from decimal import Decimal
 from pathlib import Path
 from uuid import UUID
 
-from beam_sketches.sketches._core.stored_form import VERSION
 from tests.support.catalogue import EVERY_KIND
 
 FOLDER = Path(__file__).parent
+# Each release that stores something new has a folder. The earlier ones are closed.
+NEWEST = "v2"
 EVERY_TYPE = [
     *[None, 0, -1, 2**63, 2**70 + 1, 0.5, float("nan"), Decimal("-12.34"), "", "héllo", "x" * 40, b"\xff"],
     *[dt.date(2024, 2, 29), dt.time(1, 2, 3, 4), dt.time(1, tzinfo=dt.UTC), dt.datetime(1969, 7, 20, 20, 17)],
@@ -27,13 +29,22 @@ def build(entry, stream):
     return sketch
 
 
-def path(version, entry, stream):
-    return FOLDER / f"v{version}" / f"{entry.name}-{stream}.sketch"
+def stored_files(entry, stream):
+    return sorted(FOLDER.glob(f"v*/{entry.name}-{stream}.sketch"))
+
+
+def _write_once(file, data):
+    file.parent.mkdir(exist_ok=True)
+    if not file.exists():
+        file.write_bytes(data)
 
 
 if __name__ == "__main__":
-    (FOLDER / f"v{VERSION}").mkdir(exist_ok=True)
     for entry in EVERY_KIND:
         for stream in STREAMS:
-            if not path(VERSION, entry, stream).exists():
-                path(VERSION, entry, stream).write_bytes(build(entry, stream).to_bytes())
+            sketch, name = build(entry, stream), f"{entry.name}-{stream}"
+            if not stored_files(entry, stream):
+                _write_once(FOLDER / NEWEST / f"{name}.sketch", sketch.to_bytes())
+            # A pickle holds the working form. The middle stream would show nothing more.
+            if stream != "some":
+                _write_once(FOLDER / "pickles" / NEWEST / f"{name}.pickle", pickle.dumps(sketch))

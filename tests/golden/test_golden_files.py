@@ -9,8 +9,7 @@ import pytest
 
 from beam_sketches import CorruptSketchError
 from beam_sketches.sketches import CountSketch, DistinctSketch, from_bytes
-from beam_sketches.sketches._core.stored_form import VERSION
-from tests.golden.recipe import FOLDER, STREAMS, build, path
+from tests.golden.recipe import FOLDER, STREAMS, build, stored_files
 from tests.support.catalogue import EVERY_KIND
 
 FILES = sorted(FOLDER.glob("v*/*.sketch"))
@@ -28,7 +27,7 @@ def sealed(data):
 
 
 def test_every_sketch_has_golden_files():
-    assert {path(VERSION, entry, stream) for entry in EVERY_KIND for stream in STREAMS} <= set(FILES)
+    assert all(stored_files(entry, stream) for entry in EVERY_KIND for stream in STREAMS)
 
 
 @pytest.mark.parametrize("file", FILES + PICKLES, ids=lambda file: name_of(file) + file.suffix)
@@ -51,7 +50,7 @@ def test_it_opens_as_the_sketch_that_is_built_today(file):
         return
     assert stored == built
     assert stored + built == built + built
-    if stream == "few" and file.parent == FOLDER / f"v{VERSION}":  # the others depend on zstd's version
+    if stream == "few" and file in FILES:  # the others depend on zstd's version
         assert built.to_bytes() == file.read_bytes()
 
 
