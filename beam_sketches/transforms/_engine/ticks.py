@@ -13,7 +13,7 @@ from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
 from .fields import Record
-from .plumbing import Hint, in_same_windows
+from .plumbing import Hint, in_same_windows, with_windowing
 
 Machine = TypeVar("Machine")
 _STAMPED = coders.TupleCoder([coders.VarIntCoder(), coders.BytesCoder()])
@@ -45,8 +45,7 @@ class TickByTick(beam.DoFn, Generic[Machine]):
         )
         grouped = held | f"{label}.Group" >> beam.GroupByKey()
         outputs = grouped | label >> beam.FlatMap(_replay, self).with_output_types(output_type)
-        outputs._windowing = pcoll.windowing
-        return outputs
+        return with_windowing(outputs, f"{label}.Release", pcoll.windowing)
 
     def begin(self, key: bytes) -> Machine:
         """The state of a new key: anything that pickles."""

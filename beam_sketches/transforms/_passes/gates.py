@@ -1,14 +1,13 @@
 """Side inputs that are whole when they are read, and of the reader's own window, on every runner."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import apache_beam as beam
 from apache_beam.pvalue import AsIter, AsSideInput
 from apache_beam.transforms.window import BoundedWindow, GlobalWindows, IntervalWindow
 from apache_beam.utils.timestamp import MIN_TIMESTAMP
 
-from .._engine import itself
+from .._engine import Record, itself
 
 View = Callable[[beam.PCollection], AsSideInput]
 # What a step is given for its gate.
@@ -49,7 +48,7 @@ def _view(view: View, pcoll: beam.PCollection, label: str) -> AsSideInput:
     side = view(pcoll)
     if not isinstance(pcoll.windowing.windowfn, GlobalWindows):
         # Beam's own mapping takes the last window that holds this one's end, which may be another.
-        side._window_mapping_fn = _same_window
+        side._window_mapping_fn = _same_window  # noqa: SLF001, RUF100
     return side
 
 
@@ -58,5 +57,5 @@ def _same_window(window: BoundedWindow | None) -> BoundedWindow:
     return IntervalWindow(MIN_TIMESTAMP, MIN_TIMESTAMP) if window is None else window
 
 
-def _nothing(*_: Any) -> list[bytes]:
+def _nothing(*_: Record) -> list[bytes]:
     return []

@@ -114,16 +114,17 @@ class _Runs(beam.DoFn):
 
     def process(
         self, element: Record, survey: Survey, _: Gate, window: BoundedWindow = beam.DoFn.WindowParam
-    ) -> Iterator[WindowedValue] | None:
+    ) -> Iterator[WindowedValue]:
         group, chunk = element[0], _suspects_in(survey, element[1])
         if not len(chunk):
-            return None
+            return
         ids = ids_in_group(group, chunk.ids, self._seed)
         # Deletes are left out. A key whose weights sum to 2 or more is here at least twice all the same.
         ids = ids.copy() if chunk.weights is None else np.repeat(ids, chunk.weights.clip(0, 2))
         self._waiting[window, survey.rows].append(ids)
         self._bytes += ids.nbytes
-        return self.finish_bundle() if self._bytes >= _BUFFER_BYTES else None
+        if self._bytes >= _BUFFER_BYTES:
+            yield from self.finish_bundle()
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
         waiting = self._waiting

@@ -1,8 +1,10 @@
 """Sources that a later pass reads afresh, so that the runner need not keep what they gave."""
 
-from typing import Any
+import copy
 
 import apache_beam as beam
+
+from .._engine import Record
 
 
 class Rereadable(beam.PTransform):
@@ -43,7 +45,7 @@ def as_part_of_reading(
     return pcoll | label >> (step if source is None else _Then(source, step, again or step))
 
 
-def _mark(_: Any) -> bool:
+def _mark(_: Record) -> bool:
     return True
 
 
@@ -56,7 +58,8 @@ class _Then(Rereadable):
         return pcoll | "Step" >> self._step
 
     def again(self) -> beam.PTransform:
-        return "Read" >> self._source.again() | "Step" >> self._again
+        # A copy, since --runtime_type_check would wrap a shared step twice, and so swallow its outputs.
+        return "Read" >> self._source.again() | "Step" >> copy.copy(self._again)
 
 
 def _source_of(pcoll: beam.PCollection) -> Rereadable | None:

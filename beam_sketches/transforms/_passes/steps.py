@@ -4,19 +4,21 @@ Beam takes a mapped function's annotations for type hints, and under --runtime_t
 functions and protocols. So the function hides behind a DoFn, and the step states its output type.
 """
 
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
 
 import apache_beam as beam
 from apache_beam.pvalue import AsSideInput
 
 from .._engine import Hint, Record
 
+# From a group, a value and the side inputs.
+_Step = Callable[..., Iterable[Record]]
+
 
 def each_pair(
     pairs: beam.PCollection,
     label: str,
-    step: Callable[..., Iterable[Any]],
+    step: _Step,
     output_type: Hint,
     *sides: AsSideInput | None,
 ) -> beam.PCollection:
@@ -24,16 +26,14 @@ def each_pair(
     return pairs | label >> each_pair_of(step, output_type, *sides)
 
 
-def each_pair_of(
-    step: Callable[..., Iterable[Any]], output_type: Hint, *sides: AsSideInput | None
-) -> beam.ParDo:
+def each_pair_of(step: _Step, output_type: Hint, *sides: AsSideInput | None) -> beam.ParDo:
     """`each_pair` as a transform that is yet to be applied."""
     return beam.ParDo(_EachPair(step), *sides).with_output_types(output_type)
 
 
 class _EachPair(beam.DoFn):
-    def __init__(self, step: Callable[..., Iterable[Any]]) -> None:
+    def __init__(self, step: _Step) -> None:
         self._step = step
 
-    def process(self, pair: Record, *sides: Any) -> Iterable[Any]:
-        return self._step(*pair, *sides)
+    def process(self, pair: Record, *sides: Record) -> Iterator[Record]:
+        yield from self._step(*pair, *sides)  # --runtime_type_check uses up any iterator but a generator

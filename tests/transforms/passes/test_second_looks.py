@@ -201,7 +201,11 @@ def test_a_source_is_read_again_only_where_the_answer_needs_it():
         "long": ([(0, b"ab" * 3000)], bs.CheckPeriod(2, **batched), [True], 2),
     }
     READS.clear()
-    found = run(lambda p: {n: p | f"Read {n}" >> Counted(n, q[0]) | n >> q[1] for n, q in questions.items()})
+
+    def build(pipeline):
+        return {n: pipeline | f"Read {n}" >> Counted(n, q[0]) | n >> q[1] for n, q in questions.items()}
+
+    found = run(build, "--runtime_type_check")
     assert {name: (found[name], READS[name]) for name in questions} == {
         n: q[2:] for n, q in questions.items()
     }
