@@ -17,13 +17,12 @@ import beam_sketches as bs
 from tests.support.shuffles import shuffled_bytes
 
 from ..harness import Speed, generated, processor_time, run_pipeline, seconds
-from ..lineitem import command_cost, duckdb_cost, lineitem
 
 TITLE = "Differences and duplicates"
 ROWS, FAULTS = 2_000_000, 100
 
 
-def run(rows=ROWS, scale=3):
+def run(rows=ROWS):
     yield (
         f"{rows:,} rows on the FnApiRunner with one worker. A table has an integer id, a UUID as text and an amount; "
         f"its copy differs in {FAULTS} rows. The keys are UUIDs as text, of which {FAULTS} come twice. Times are of "
@@ -39,8 +38,6 @@ def run(rows=ROWS, scale=3):
     with tempfile.TemporaryDirectory() as folder:
         yield from _diff(uuids, Path(folder))
         yield from _list_duplicates(uuids, Path(folder))
-    yield from _common_items(rows)
-    yield from _duplicates_command(scale)
     yield from _recovery()
     yield from _range(rows * 500)
 
@@ -187,51 +184,6 @@ def _list_duplicates(uuids, folder):
         "ListDuplicates, Parquet batches", "s", times["ours"], "Two passes that do nothing", times["idle"]
     )
     _DATA.clear()
-
-
-def _common_items(rows):
-    """Two halves of a range in no order, which share one id."""
-    ids = np.random.default_rng(5).permutation(rows)
-    halves = {"left": ids[: rows // 2 + 1], "right": ids[rows // 2 :]}
-    _DATA.update({name: np.array_split(half, 10) for name, half in halves.items()})
-    expected = [int(ids[rows // 2])]
-
-    def ours(pipeline):
-        sides = [_elements(pipeline, name) for name in halves]
-        common = tuple(sides) | bs.FindCommonItems((0, rows - 1), input_batched=True)
-        return common | beam.FlatMap(lambda answer: answer.found)
-
-    def theirs(pipeline):
-        sides = [
-            _elements(pipeline, name)
-            | f"Key{name}" >> beam.FlatMap(lambda ids: ((id, 1) for id in ids.tolist()))
-            for name in halves
-        ]
-        return sides | beam.CoGroupByKey() | beam.FlatMapTuple(lambda id, sides: [id] if all(sides) else [])
-
-    (our_time, our_bytes), (their_time, their_bytes) = (_measure(build, expected) for build in (ours, theirs))
-    alone = seconds({"": partial(np.intersect1d, *halves.values(), assume_unique=True)})[""]
-    yield Speed("FindCommonItems, arrays", "s", our_time, "CoGroupByKey", their_time)
-    yield Speed("FindCommonItems, arrays", "s", our_time, "NumPy, with no Beam", alone)
-    yield Speed("FindCommonItems, shuffled", "MB", our_bytes, "CoGroupByKey", their_bytes)
-    _DATA.clear()
-
-
-def _duplicates_command(scale):
-    """Whole processes. The file is ordered by the first key, and the second names its columns the other way."""
-    path = lineitem(scale)
-    keys = {"in order": ["l_orderkey", "l_linenumber"], "in no order": ["l_linenumber", "l_orderkey"]}
-    for name, columns in keys.items():
-        ours = command_cost("duplicates", path, *(f"--column={column}" for column in columns))
-        theirs = duckdb_cost(
-            f"SELECT {', '.join(columns)}, count(*) n FROM '{path}' GROUP BY ALL HAVING n > 1"
-        )
-        task, targets = (
-            f"`duplicates`, lineitem at scale {scale}, key {name}",
-            (1, 4) if name == "in order" else (None, None),
-        )
-        for unit, our_cost, their_cost, target in zip(("s", "MB"), ours, theirs, targets, strict=True):
-            yield Speed(task, unit, our_cost, "DuckDB", their_cost, target)
 
 
 def _recovery():

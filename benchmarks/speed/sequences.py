@@ -1,25 +1,19 @@
 """Periods, patterns and distances against gathering the sequence, and fingerprints against a plain hash."""
 
-import subprocess
-import tempfile
 from array import array
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import apache_beam as beam
 import mmh3
 import numpy as np
-from apache_beam.testing.util import assert_that, equal_to
 
 import beam_sketches as bs
 from beam_sketches.sequences import Fingerprint, PatternMatcher, PeriodFinder
 from beam_sketches.transforms._passes import Rereadable
-from tests.support.shuffles import shuffled_bytes
 
 from ..harness import Speed, generated, peak_megabytes, run_pipeline, seconds
-from ..lineitem import command_cost
 
 TITLE = "Sequences"
 LENGTH = 100_000_000
@@ -35,12 +29,11 @@ def run() -> Iterator[Any]:
     )
     yield from _periods()
     yield from _other_transforms()
-    yield from _first_difference()
     yield from _one_pass()
     yield from _memory()
     yield (
-        "For memory and `FindFirstDifference`, a later pass makes its input again, as it reads files, so the local "
-        "runner does not buffer it. Memory is the peak of the whole process."
+        "For memory, a later pass makes its input again, as it reads files, so the local "
+        "runner does not buffer it. The figures are the peak of the whole process."
     )
 
 
@@ -145,48 +138,6 @@ def _other_transforms() -> Iterator[Speed]:
     keyed = [(key, (0, bytes([key % 7, 1, 2]) * 30)) for key in range(10_000)]
     spent = seconds({"ours": _job(keyed, bs.FindPeriod.PerKey(input_batched=True))}, 1)["ours"]
     yield Speed("`FindPeriod.PerKey`, 10,000 keys of 90 bytes", "µs a key", spent * 1e6 / len(keyed))
-
-
-def _first_difference() -> Iterator[Speed]:
-    """The two differ in their last byte. The peer joins their chunks, which it can only as they are cut alike."""
-
-    def ours(sides: list[Any]) -> Any:
-        return (
-            tuple(sides) | bs.FindFirstDifference(input_batched=True) | beam.Map(lambda found: found.position)
-        )
-
-    def theirs(sides: list[Any]) -> Any:
-        return sides | beam.CoGroupByKey() | beam.FlatMapTuple(_unequal) | beam.CombineGlobally(min)
-
-    def job(compare: Callable[[list[Any]], Any], shuffled: list[float]) -> None:
-        def build(pipeline: Any) -> None:
-            sides = [pipeline | kind >> _Chunks(kind, LENGTH) for kind in ("all-equal", "a^n b")]
-            assert_that(compare(sides), equal_to([LENGTH - 1]))
-
-        with shuffled_bytes() as sizes:
-            run_pipeline(build)
-        shuffled.append(sum(sizes) / 1e6)
-
-    megabytes: list[float] = []
-    times = seconds({"ours": partial(job, ours, megabytes), "peer": partial(job, theirs, megabytes)})
-    yield Speed("`FindFirstDifference`", "s", times["ours"], "`CoGroupByKey` of chunks", times["peer"])
-    yield Speed(
-        "`FindFirstDifference`, shuffled", "MB", megabytes[0], "`CoGroupByKey` of chunks", megabytes[1]
-    )
-
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, side) for side in ("left", "right")]
-        for last, path in enumerate(paths):
-            path.write_bytes(bytes(LENGTH - 1) + bytes([last]))
-        peer = seconds({"cmp": partial(subprocess.run, ["cmp", "-s", *paths])})["cmp"]
-        yield Speed("`beam-sketches cmp`", "s", command_cost("cmp", *paths, status=1).seconds, "`cmp`", peer)
-
-
-def _unequal(start: int, sides: Any) -> list[int]:
-    [left], [right] = sides
-    if left == right:
-        return []
-    return [start + int((np.frombuffer(left, np.uint8) != np.frombuffer(right, np.uint8)).argmax())]
 
 
 def _never(_: Any) -> bool:
