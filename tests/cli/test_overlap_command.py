@@ -68,6 +68,7 @@ def test_one_pass_gives_the_estimate_that_stored_profiles_give(shop, tmp_path):
     assert "--seed 9001, not 1" in refusal("overlap", orders, tmp_path / "customers", "--seed", 1)
 
 
+@pytest.mark.slow
 def test_a_small_profile_is_matched_exactly_and_names_keys_if_it_can(shop, tmp_path):
     orders, _, buyers = shop
     wanted = [*map(str, sorted(set(buyers))[:900]), "nobody"]
@@ -117,6 +118,7 @@ def test_keys_of_several_columns_with_weights_and_missing_cells(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_deletes_cancel_across_batches_of_the_exact_pass(tmp_path):
     keys, signs = [*range(9000), *range(10, 5000)], [1] * 9000 + [-1] * 4990
     pq.write_table(pa.table({"k": keys, "n": signs}), tmp_path / "left.parquet", row_group_size=4000)
@@ -130,9 +132,7 @@ def test_deletes_cancel_across_batches_of_the_exact_pass(tmp_path):
 
 def test_a_table_without_rows_lacks_every_key(tmp_path):
     empty, full = csv_of(tmp_path / "a.csv", "k", []), csv_of(tmp_path / "b.csv", "k", "xy")
-    assert run("overlap", empty, full).out.startswith(
-        "Every left key is on the right. The left lacks 2 right keys."
-    )
+    assert run("overlap", empty, full).out.startswith("The left has no keys. The left lacks 2 right keys.")
 
 
 def test_a_key_that_is_not_clear_is_refused(tmp_path):

@@ -13,7 +13,10 @@ _SIDES = ("left", "right")
 def report(overlap: Overlap, columns: Sequence[list[str]], alone: Sequence[list[KeyCount] | None]) -> Report:
     """`alone` has each side's own keys, where those are known."""
     rows = [[label, layout.estimate(figure)] for label, figure in zip(_LABELS, overlap, strict=True)]
-    verdicts = [_verdict(overlap.only_left, *_SIDES), _verdict(overlap.only_right, *_SIDES[::-1])]
+    verdicts = [
+        _verdict(overlap.only_left, overlap.both, *_SIDES),
+        _verdict(overlap.only_right, overlap.both, *_SIDES[::-1]),
+    ]
     parts = [f"{' '.join(verdicts)} {bounds_of(overlap)}", layout.table(["keys", "number"], rows, right=[1])]
     parts += [
         _listing(side, names, keys) for side, names, keys in zip(_SIDES, columns, alone, strict=True) if keys
@@ -26,9 +29,9 @@ def report(overlap: Overlap, columns: Sequence[list[str]], alone: Sequence[list[
     return Report(data, "\n\n".join(parts))
 
 
-def _verdict(alone: Estimate, side: str, other: str) -> str:
+def _verdict(alone: Estimate, both: Estimate, side: str, other: str) -> str:
     if not alone.upper:
-        return f"Every {side} key is on the {other}."
+        return f"Every {side} key is on the {other}." if both.upper else f"The {side} has no keys."
     if alone.exact:
         return f"The {other} lacks {layout.counted(int(alone.value), f'{side} key')}."
     if alone.lower:
