@@ -65,7 +65,7 @@ SHAPES = ["zipf", "flat", "one item", "shared", "needle"]
 
 
 @pytest.mark.parametrize("p", [0, 1, 1.5, 2, 3])
-@pytest.mark.parametrize("sites", [1, 4])
+@pytest.mark.parametrize("sites", [1, pytest.param(4, marks=pytest.mark.slow)])
 def test_estimates_are_within_the_error(p, sites):
     assert_within_error(
         [trial(p, shape, sites, seed + 100 * i) for i, shape in enumerate(SHAPES) for seed in range(12)]
@@ -245,6 +245,12 @@ def check_a_full_coordinator(p, counts, monkeypatch):
 @pytest.mark.parametrize(("p", "crowd"), [*((3, crowd) for crowd in CROWDS), (1.5, "ones"), (5, "Zipf")])
 def test_a_coordinator_that_must_forget_items_has_no_bias(p, crowd, monkeypatch):
     check_a_full_coordinator(p, CROWDS[crowd], monkeypatch)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("p", "items", "count"), [(3, 10**6, 1), (4, 600_000, 2)])
+def test_more_equal_items_than_a_coordinator_holds(p, items, count):
+    assert_covers([monitored(p, np.full(items, count), seed) for seed in range(10)], items * count**p)
 
 
 def test_the_check_catches_thinning_by_scaled_counts(monkeypatch):
