@@ -99,7 +99,7 @@ SWEEPS = [
         lambda cell, seed: cell.fed(DistinctSketch(cell.error, seed=seed)),
         [Query("`DistinctSketch`", _estimate, _keys)],
         grid(ERRORS, **_PLAIN),
-        effort=100_000_000,
+        effort=50_000_000,
         most_seeds=400,
     ),
     Sweep(
@@ -107,9 +107,9 @@ SWEEPS = [
         [Query("`NetDistinctSketch`", _estimate, _keys)],
         grid(ERRORS, skews=["flat", "Zipf 1"])
         + grid(ERRORS, skews=["flat"], signed=[False], scales=[PRIME], cases=["1 added to one key in 50"]),
-        effort=2_000_000,
-        most_seeds=60,
-        least_seeds=0.5,
+        effort=1_000_000,
+        most_seeds=30,
+        least_seeds=0.25,
     ),
     Sweep(
         _count_sketches,

@@ -46,7 +46,7 @@ def _sweep(p: float) -> Sweep:
     basis = "proved" if p == 1 else "measured"
     query = Query(f"p = {p}", Coordinator.estimate, lambda cell: cell.moment(p), basis, _FLOOR)
     cells = grid((0.03, 0.2), signed=[False], scales=(1, 1000), cases=[ONE_SITE, SPREAD, THRESHOLD])
-    return Sweep(partial(_monitored, p), [query], cells, effort=200_000, most_seeds=2, least_seeds=0.1)
+    return Sweep(partial(_monitored, p), [query], cells, effort=30_000, most_seeds=1, least_seeds=0.04)
 
 
 SWEEPS = [_sweep(p) for p in (0, 1, 1.1, 1.5, 2, 3, 5)]

@@ -1,6 +1,6 @@
 """Whether a query's bounds hold often enough and are narrow enough, beyond chance.
 
-Large cells have few seeds, so misses are also judged in pools: of all the cells that agree on one or two axes.
+Large cells have few seeds, so they are also judged in pools: of all the cells that agree on one or two axes.
 """
 
 from collections import defaultdict
@@ -17,6 +17,9 @@ WIDEST = 3
 # The chance that honest bounds fail any of one query's checks of one kind.
 FALSE_ALARM = 1e-3
 _CONFIDENCE = 0.95
+# Fewer errors than this do not show their 95th percentile.
+_TELLING_TRIALS = 40
+_ALL = "all cells"
 
 
 class Misses(NamedTuple):
@@ -46,17 +49,17 @@ class Width(NamedTuple):
     chance: float
 
     @classmethod
-    def of(cls, trials: Trials, with_leeway: bool) -> "Width":
-        wide = trials.half_widths > 0
-        needs = np.maximum(trials.errors, trials.leeways * with_leeway)
-        used = np.sort(needs[wide] / trials.half_widths[wide])
+    def of(cls, where: str, pool: Sequence[Trials], with_leeway: bool = True) -> "Width":
+        half_widths = np.concatenate([trials.half_widths for trials in pool])
+        needs = np.concatenate([np.maximum(trials.errors, trials.leeways * with_leeway) for trials in pool])
+        used = np.sort(needs[half_widths > 0] / half_widths[half_widths > 0])
         if not len(used):
-            return cls(str(trials.cell), 0.0, 0, 1.0)
+            return cls(where, 0.0, 0, 1.0)
         beyond = int((1 - _CONFIDENCE) * len(used))
         share = used[-1 - beyond]
         tail = 2 * stats.norm.sf(WIDEST * share * stats.norm.isf((1 - _CONFIDENCE) / 2))
         ratio = 1 / share if share else np.inf
-        return cls(str(trials.cell), float(ratio), len(used), float(stats.binom.cdf(beyond, len(used), tail)))
+        return cls(where, float(ratio), len(used), float(stats.binom.cdf(beyond, len(used), tail)))
 
 
 class Finding(NamedTuple):
@@ -75,27 +78,35 @@ def judged(sweep: Sweep, more: float = 1) -> list[Finding]:
 
 
 def _finding(query: Query, cells: list[Trials]) -> Finding:
-    singles = [Misses.of(str(trials.cell), [trials]) for trials in cells]
-    pools = [Misses.of(where, pool) for where, pool in _pools(cells).items()]
-    widths = [Width.of(trials, with_leeway=True) for trials in cells]
-    checks, alarm = singles + pools, FALSE_ALARM / len(cells)
+    singles = {str(trials.cell): [trials] for trials in cells}
+    pools = singles | _pools(cells)
+    misses, widths = (
+        {where: check.of(where, pool) for where, pool in pools.items()} for check in (Misses, Width)
+    )
+    alarm = FALSE_ALARM / len(pools)
     failures = [
-        f"{check.where}: {check.misses} of {check.trials} bounds miss"
-        for check in checks
-        if check.chance < FALSE_ALARM / len(checks)
+        f"{where}: {check.misses} of {check.trials} bounds miss"
+        for where, check in misses.items()
+        if check.chance < alarm
     ]
-    too_wide = [width for width in widths if width.chance < alarm]
-    failures += [f"{width.where}: bounds are {width.ratio:.3g} times as wide as needed" for width in too_wide]
-    excused = sum(Width.of(trials, with_leeway=False).chance < alarm for trials in cells) - len(too_wide)
-    worst = min(singles, key=lambda check: (check.chance, -check.trials))
-    widest = min(widths, key=lambda width: (width.chance, -width.ratio))
-    return Finding(query, cells, pools[0], worst, widest, excused, failures)
+    failures += [
+        f"{where}: bounds are {check.ratio:.3g} times as wide as needed"
+        for where, check in widths.items()
+        if check.chance < alarm
+    ]
+    excused = sum(
+        Width.of(where, pool, with_leeway=False).chance < alarm <= widths[where].chance
+        for where, pool in singles.items()
+    )
+    worst = min((misses[where] for where in singles), key=lambda check: (check.chance, -check.trials))
+    widest = max(widths.values(), key=lambda check: (min(check.trials, _TELLING_TRIALS), check.ratio))
+    return Finding(query, cells, misses[_ALL], worst, widest, excused, failures)
 
 
 def _pools(cells: list[Trials]) -> dict[str, list[Trials]]:
-    pools = defaultdict(list, {"all cells": cells})
+    pools = defaultdict(list, {_ALL: cells})
     for trials in cells:
         labels = [label for label in trials.cell.labels().values() if label]
         for shared in [*combinations(labels, 1), *combinations(labels, 2)]:
-            pools[f"all cells with {' and '.join(shared)}"].append(trials)
+            pools[f"{_ALL} with {' and '.join(shared)}"].append(trials)
     return pools

@@ -22,7 +22,7 @@ class Row(NamedTuple):
         "Coverage",
         "Worst cell",
         "Held there",
-        "Widest cell",
+        "Widest",
         "Width / need",
     )
 
