@@ -12,7 +12,7 @@ from ..._keys import Batch, Key
 from ...sketches import Sketch
 from ...sketches._core import access
 from .combine import Ask, MergeFn
-from .dealing import Weights
+from .dealing import Weights, takes_records
 from .fields import Record
 from .groups import Group
 from .inputs import Inputs
@@ -97,6 +97,7 @@ class OneSketch:
                 stacklevel=2,
             )
         self.inputs, self.prototype, self.merger = inputs, prototype, MergeFn()
+        self.takes_tuples = takes_records(prototype)
 
     def blank(self) -> Sketch:
         return access.blank(self.prototype)

@@ -9,7 +9,6 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from decimal import Decimal
-from operator import length_hint
 from typing import Generic, Protocol, TypeVar
 from uuid import UUID
 
@@ -18,6 +17,7 @@ import numpy as np
 from apache_beam.transforms.window import BoundedWindow
 from apache_beam.utils.windowed_value import WindowedValue
 
+from ..._kernels.waiting import set_aside
 from ..._keys import Key
 from .fields import Getters, Record
 from .groups import Group, local_id
@@ -28,12 +28,10 @@ from .windows import at_end_of
 
 _MAX_OPEN_SKETCHES = 100_000
 # Items wait to be hashed by the batch, in a room that grows with the number of groups that share it.
-_ROOM_BYTES, _ROOM_A_GROUP, _MOST_ROOM = 2**18, 2**12, 2**25
-_TUPLE_BYTES = 256
+_ROOM_BYTES, _ROOM_A_GROUP, _MOST_ROOM = 2**18, 2**19, 2**25
 # Only what cannot change may wait: a source is free to reuse a list or a dict.
-_SCALARS = frozenset(
-    [str, int, float, bytes, bool, type(None), Decimal, UUID, dt.date, dt.datetime, np.int64, np.float64]
-)
+_TIMES = (dt.date, dt.time, dt.datetime, dt.timedelta)
+_SCALARS = frozenset([str, int, float, bytes, bool, type(None), Decimal, UUID, np.int64, np.float64, *_TIMES])
 
 # What is built for a group: a sketch, or a tuple of them.
 Part = TypeVar("Part")
@@ -44,6 +42,8 @@ class Filler(Protocol[Part]):
 
     inputs: Inputs
     merger: beam.CombineFn
+    # Whether a `beam.Row` may be given as the tuple of its values, which is the same key and quicker to hash.
+    takes_tuples: bool
 
     def blank(self) -> Part: ...
 
@@ -90,7 +90,8 @@ class SketchBundle(beam.DoFn, Generic[Part]):
 
     def setup(self) -> None:
         inputs = self._filler.inputs
-        self._quick = not (inputs.input_batched or inputs.weight_to_drop)
+        self._quick = not (inputs.input_batched or inputs.mixed or inputs.weight_to_drop)
+        self._row_type = beam.Row if self._filler.takes_tuples else None
         self._paired, self._weighted = inputs.paired, inputs.weighted
         self._group_of, self._item_of, self._weight_of = (
             None if selector is None else Getters(selector)
@@ -134,16 +135,12 @@ class SketchBundle(beam.DoFn, Generic[Part]):
         if slot is None:
             return self._take(element)
 
-        if type(item) in _SCALARS:
-            self._room -= item.__sizeof__()
-        elif type(item) is tuple and _SCALARS.issuperset(map(type, item)):
-            self._room -= sum(map(length_hint, item), _TUPLE_BYTES)
+        if size := set_aside(item, slot.items, _SCALARS, self._row_type):
+            self._room -= size
+            if self._weighted:
+                slot.weights.append(weight)
         else:
             self._items += self._filler.add(slot.part, item, weight) * len(self._windows)
-            return None if self._room > 0 else self._make_room()
-        slot.items.append(item)
-        if self._weighted:
-            slot.weights.append(weight)
         return None if self._room > 0 else self._make_room()
 
     def _take(self, element: Record) -> Iterator[WindowedValue] | None:

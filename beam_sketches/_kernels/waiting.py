@@ -1,0 +1,44 @@
+"""Sets Python objects aside, to be hashed by the batch. Their source is free to change them meanwhile."""
+
+from typing import TypeVar
+
+from .dispatch import kernel
+
+T = TypeVar("T")
+
+_OBJECT_BYTES = 48
+_MAX_DEPTH = 4
+
+
+@kernel
+def set_aside(key: T, waiting: list[T], frozen: frozenset[type], row_type: type | None) -> int:
+    """Appends the key, or a copy that stays as it is. Returns about how many bytes that holds, or 0 if it cannot.
+
+    It can for the types in `frozen`, tuples of such keys, and a dict of them. A `row_type` goes as its values.
+    """
+    kept: object = key
+    if type(key) is dict:
+        kept, size = key.copy(), _size_of_all((*key, *key.values()), frozen, 0)
+    elif type(key) is row_type:
+        kept = tuple(vars(key).values())
+        size = _size(kept, frozen, 0)
+    else:
+        size = _size(key, frozen, 0)
+    if size:
+        waiting.append(kept)  # type: ignore[arg-type]
+    return size
+
+
+def _size(key: object, frozen: frozenset[type], depth: int) -> int:
+    if type(key) is str or type(key) is bytes:
+        return _OBJECT_BYTES + len(key)
+    if isinstance(key, tuple):
+        return _size_of_all(key, frozen, depth)
+    return _OBJECT_BYTES if type(key) in frozen else 0
+
+
+def _size_of_all(members: tuple[object, ...], frozen: frozenset[type], depth: int) -> int:
+    if depth >= _MAX_DEPTH:
+        return 0
+    sizes = [_size(member, frozen, depth + 1) for member in members]
+    return sum(sizes, _OBJECT_BYTES) if all(sizes) else 0
