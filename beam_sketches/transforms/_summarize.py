@@ -28,7 +28,6 @@ from ._engine import (
     Shown,
     answer_field,
     as_field,
-    as_metric,
     check_items,
     column_field,
     combine_groups,
@@ -81,7 +80,7 @@ class Summarize(Aggregation, per_key=True):
                 f"the metric {name!r} must be a transform such as CountDistinct(), not {transform!r:.80}"
             )
         try:
-            inputs, prototype, query = as_metric(transform, shared)
+            inputs, prototype, query = transform.as_metric(shared)
         except (TypeError, ValueError) as reason:
             raise ValueError(
                 f"the metric {name!r}, {transform.label}, cannot be in Summarize: {reason}"

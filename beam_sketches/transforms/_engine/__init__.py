@@ -1,7 +1,7 @@
 """The one way from elements to an answer: inputs, groups, partial sketches, merging and coders."""
 
 from . import coders
-from .aggregation import Aggregation, Query, WithRejects, as_metric, checked_sides
+from .aggregation import Aggregation, Query, WithRejects, checked_sides
 from .coders import SketchCoder
 from .combine import Ask, MergeEachFn, MergeFn, Shown, blank_like, describe
 from .dead_letters import Check, Halve, Outputs, WithDeadLetters, check_items, halve_batch
@@ -52,7 +52,6 @@ __all__ = [
     "answer_field",
     "answers_once",
     "as_field",
-    "as_metric",
     "at_end_of",
     "blank_like",
     "check_items",

@@ -74,7 +74,8 @@ class Aggregation(WithDeadLetters):
         """Raises ValueError, with the reason, if one pass into one sketch does not give the answer."""
         raise ValueError("it does not answer from one sketch of one input")
 
-    def _as_metric(self, options: Mapping[str, object]) -> tuple[Inputs, Sketch, Query]:
+    def as_metric(self, options: Mapping[str, object]) -> tuple[Inputs, Sketch, Query]:
+        """For Summarize: what it reads, builds and asks, given these options too. Raises if it does more."""
         if self._sides != 1:
             raise ValueError("it takes two inputs")
         query = self._query()
@@ -84,7 +85,9 @@ class Aggregation(WithDeadLetters):
             raise ValueError("it has dead letters of its own. Call with_exception_handling on Summarize")
         if self._inputs.weights_beside:
             raise ValueError("a row is no (item, weight) pair. Name the weights' column with weight=")
-        return as_metric(self.Globally(**options), {}) if options else (self._inputs, self._prototype, query)  # type: ignore[arg-type]
+        if options:
+            return self.Globally(**options).as_metric({})  # type: ignore[arg-type]
+        return self._inputs, self._prototype, query
 
     def _aggregate(self, pcoll: beam.PCollection) -> beam.PCollection:
         """The transform itself, on good elements. `pcoll` is a pair if there are two sides."""
@@ -159,11 +162,6 @@ class _Variant:
 
 def _value(pair: Record) -> Record:
     return pair[1]
-
-
-def as_metric(transform: Aggregation, options: Mapping[str, object]) -> tuple[Inputs, Sketch, Query]:
-    """What a transform reads, builds and asks, once it has these options too. Raises if that is not all it does."""
-    return transform._as_metric(options)
 
 
 def checked_sides(

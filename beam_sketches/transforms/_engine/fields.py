@@ -95,7 +95,7 @@ def without_field(record: Record, name: str) -> Key:
     if dataclasses.is_dataclass(record):
         names = [field.name for field in dataclasses.fields(record)]
     else:
-        names = list(getattr(record, "_fields", ()))
+        names = list(vars(record) if isinstance(record, beam.Row) else getattr(record, "_fields", ()))
     if name not in names:
         raise ValueError(
             f"cannot take the weight {name!r} out of {record!r:.80}: say what the item is with key="

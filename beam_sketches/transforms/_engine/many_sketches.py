@@ -1,9 +1,12 @@
 """Fills several sketches from one reading of each record."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
-from ..._keys import Key, is_table
+import pyarrow as pa
+
+from ..._keys import Key, as_batch, is_table
 from ...sketches import Sketch
 from .combine import MergeEachFn
 from .dealing import Weights, rows_by_group
@@ -15,6 +18,12 @@ from .plumbing import itself
 
 Sketches = tuple[Sketch, ...]
 
+# Arrow's name for the number of rows in a group.
+_REPEATS = "count_all"
+_LONG_TABLE = 4096
+# After a table with few repeats, this many go by before another is tallied.
+_PAUSE_TABLES = 16
+
 
 class ManySketches:
     """The `Filler` of a tuple of sketches. Its item is the tuple of the values that any of them needs.
@@ -22,12 +31,15 @@ class ManySketches:
     An element is a record or a table of them. If it is `input_batched`, it is any batch.
     """
 
+    takes_tuples = False
+
     def __init__(self, fillers: Sequence[OneSketch], group_by: Selector, input_batched: bool) -> None:
         self._fillers, self._needed = fillers, list[Getter | str]()
         # For each sketch, where its key and its weight are among the needed values.
         self._places = [(self._key_places(each.inputs), self._place(each.inputs.weight)) for each in fillers]
         self.inputs = Inputs(group_by is not None, self._selector(), False, input_batched, group_by)
         self.merger = MergeEachFn([each.prototype for each in fillers], _as_tuple)
+        self._tallied, self._pause = self._columns_to_tally(group_by), 0
 
     def _key_places(self, inputs: Inputs) -> int | list[int]:
         if is_several(inputs.key):
@@ -79,18 +91,47 @@ class ManySketches:
         if not (self.inputs.input_batched or is_table(element)):
             group, record = self.inputs.split(element)
             return self.add(sketches_of(group), *self.inputs.item(record))
-        if self.inputs.group_by is None:
-            return max(
-                filler.update(sketch, *filler.inputs.all_of(element))
-                for filler, sketch in zip(self._fillers, sketches_of(None), strict=True)
-            )
-        groups = rows_by_group(pick_all(self.inputs.group_by, element))
-        targets = [sketches_of(group) for group, _ in groups]
-        numbered = [(number, rows) for number, (_, rows) in enumerate(groups)]
+        if not is_table(element):
+            element = as_batch(element)
+        tally = self._tally(element)
+        batch = element if tally is None else tally
+        group_by, groups = self.inputs.group_by, None
+        if group_by is not None:
+            groups = rows_by_group(pick_all(group_by, batch))
+        targets = [sketches_of(None)] if groups is None else [sketches_of(group) for group, _ in groups]
         for place, filler in enumerate(self._fillers):
+            inputs = filler.inputs if tally is None else replace(filler.inputs, weight=_REPEATS)
             sketches = [target[place] for target in targets]
-            filler.inputs.deal(element, numbered).feed(filler.prototype, sketches.__getitem__)
-        return sum(len(rows) for _, rows in groups)
+            if groups is None:
+                sketches[0].update(*inputs.batch(batch))
+            else:
+                numbered = [(number, rows) for number, (_, rows) in enumerate(groups)]
+                inputs.deal(batch, numbered).feed(filler.prototype, sketches.__getitem__)
+        return len(element)
+
+    def _tally(self, table: Record) -> pa.Table | None:
+        """The distinct rows of the needed columns and their repeats, where all the sketches gain by that."""
+        if not (self._tallied and isinstance(table, pa.Table | pa.RecordBatch) and len(table) >= _LONG_TABLE):
+            return None
+        self._pause -= 1
+        if self._pause > 0 or not set(self._tallied) <= set(table.schema.names):
+            return None
+        try:
+            columns = pa.table(table.select(self._tallied))
+            tally = columns.group_by(self._tallied, use_threads=False).aggregate([([], _REPEATS)])
+        except pa.ArrowException:  # a type that Arrow cannot group by
+            return None
+        if 2 * len(tally) > len(table):
+            self._pause = _PAUSE_TABLES
+        return tally
+
+    def _columns_to_tally(self, group_by: Selector) -> list[str]:
+        """No columns if there are weights already, or a function needs the whole record."""
+        needed = [*self._needed, *(group_by if is_several(group_by) else [group_by] if group_by else [])]
+        names = [name for name in needed if isinstance(name, str) and name != _REPEATS]
+        is_worth_it = len(self._fillers) >= len(self._needed) + 2
+        weighted = any(each.inputs.weighted for each in self._fillers)
+        return list(dict.fromkeys(names)) if is_worth_it and not weighted and names == needed else []
 
 
 def _pick_each(selectors: list[Getter | str], record: Record) -> tuple[Key, ...]:

@@ -5,7 +5,7 @@ from functools import lru_cache
 from apache_beam.transforms.window import BoundedWindow, IntervalWindow, SlidingWindows, WindowFn
 from apache_beam.utils.timestamp import Timestamp
 
-_BEAMS_ASSIGN = SlidingWindows.assign
+BEAMS_ASSIGN = SlidingWindows.assign
 
 
 class Slice(tuple[BoundedWindow | None, ...]):
@@ -27,7 +27,7 @@ def share_sliding_windows() -> None:
 
 def _assign(windowfn: SlidingWindows, context: WindowFn.AssignContext) -> list[IntervalWindow]:
     if type(windowfn) is not SlidingWindows:
-        return _BEAMS_ASSIGN(windowfn, context)
+        return BEAMS_ASSIGN(windowfn, context)
     time, size, period = context.timestamp.micros, windowfn.size.micros, windowfn.period.micros
     latest = time - (time - windowfn.offset.micros) % period
     return list(_windows(range(latest, time - size, -period), size))

@@ -16,7 +16,7 @@ from .sketching import Part
 from .windows import answers_once, may_preaggregate
 
 # Of 10,000 bundles, a shard merges about 160 sketches, and the last step 64.
-_SHARDS = 64
+SHARDS = 64
 # A smaller partial takes about as long to merge as to receive, so a first level would only add to its cost.
 _HEAVY_BYTES = 1024
 _LIGHT_SHARD = b"\xff"
@@ -58,7 +58,7 @@ class _Route(beam.DoFn):
     def start_bundle(self) -> None:
         # In a stream a worker keeps its shard, so that a window holds no more sketches than there are workers.
         if self._bounded or not self._shard:
-            self._shard = secrets.randbelow(_SHARDS).to_bytes()  # `random` may be seeded alike on all workers
+            self._shard = secrets.randbelow(SHARDS).to_bytes()  # `random` may be seeded alike on all workers
 
     def process(self, pair: Record) -> list[Record]:
         group, part = pair
