@@ -1,4 +1,4 @@
-"""CountDistinct in pipelines, beside Beam's own combiners."""
+"""The transforms' common machinery in pipelines, beside Beam's own combiners."""
 
 import copyreg
 import tempfile
@@ -16,10 +16,11 @@ from apache_beam.transforms.stats import ApproximateUnique
 
 import beam_sketches as bs
 
-from ..harness import Speed, generated, peak_megabytes, run_pipeline, seconds
+from ..harness import Speed, peak_megabytes, run_pipeline, seconds
+from ._engine import NOTE, job, records, sliding_windows, summaries, two_levels
 
 TITLE = "Distinct counts in Beam"
-ELEMENTS = 2_000_000
+ELEMENTS = 500_000
 ROWS = 10_000_000
 # Its `error` is two standard errors, as ours nearly is.
 UNIQUE = {"error": 0.02}
@@ -55,11 +56,13 @@ def run() -> Iterator[Any]:
         "Whole pipelines on the FnApiRunner, source included, at `error=0.02`. Elements are "
         f"{ELEMENTS:,} distinct strings. The Parquet file has {ROWS:,} rows of one int64 column, in row groups "
         "of a million. Arrow tables have 100,000 rows; they, and the peer's pairs beside them, are made "
-        "beforehand. Memory is the peak resident size of the process."
+        "beforehand. Memory is the peak resident size of the process. " + NOTE
     )
     yield from _per_element()
     yield from _per_key()
     yield from _parquet()
+    for part in (records, sliding_windows, two_levels, summaries):
+        yield from part()
     task, peaks = (
         "`CountDistinct.PerKey`, 200,000 keys of 3 items",
         [peak_megabytes(_many_keys, o) for o in (1, 0)],
@@ -75,10 +78,6 @@ def _pairs(keys: int, elements: int = ELEMENTS) -> Iterator[tuple[int, str]]:
     return ((i % keys, f"user{i}") for i in range(elements))
 
 
-def _job(elements: Any, transform: Any) -> Any:
-    return lambda: run_pipeline(lambda pipeline: generated(pipeline, elements) | transform())
-
-
 def _per_element() -> Iterator[Speed]:
     peers = {
         "`Count.Globally`": Count.Globally,
@@ -86,10 +85,10 @@ def _per_element() -> Iterator[Speed]:
         "DataSketches HLL in a CombineFn": lambda: beam.CombineGlobally(_DataSketchesFn()),
     }
     best = seconds(
-        {name: _job(_strings, peer) for name, peer in {"ours": bs.CountDistinct.Globally, **peers}.items()}
+        {name: job(_strings, peer) for name, peer in {"ours": bs.CountDistinct.Globally, **peers}.items()}
     )
     best |= seconds(
-        {"`Distinct` and `Count`, exact": _job(_strings, lambda: beam.Distinct() | Count.Globally())}, 1
+        {"`Distinct` and `Count`, exact": job(_strings, lambda: beam.Distinct() | Count.Globally())}, 1
     )
     ns = {name: time * 1e9 / ELEMENTS for name, time in best.items()}
     for name in list(ns)[1:]:
@@ -105,15 +104,15 @@ def _per_element() -> Iterator[Speed]:
 
 def _per_key() -> Iterator[Speed]:
     peer_name, peer = "`ApproximateUnique.PerKey`", partial(ApproximateUnique.PerKey, **UNIQUE)
-    for keys in (10, 10_000, 1_000_000):
+    for keys in (10, 10_000, 100_000):
         jobs = {
-            "ours": _job(partial(_pairs, keys), bs.CountDistinct.PerKey),
-            "peer": _job(partial(_pairs, keys), peer),
+            "ours": job(partial(_pairs, keys), bs.CountDistinct.PerKey),
+            "peer": job(partial(_pairs, keys), peer),
         }
         ours, theirs = (time * 1e9 / ELEMENTS for time in seconds(jobs, 1 if keys > 10_000 else 2).values())
         yield Speed(f"`CountDistinct.PerKey`, {keys:,} keys", "ns an element", ours, peer_name, theirs, 1)
     grouped = partial(bs.CountDistinct.PerKey, group_by="group", key="item", input_batched=True)
-    jobs = {"ours": _job(partial(_held, True), grouped), "peer": _job(partial(_held, False), peer)}
+    jobs = {"ours": job(partial(_held, True), grouped), "peer": job(partial(_held, False), peer)}
     _held(True), _held(False)
     ours, theirs = (time * 1e9 / ELEMENTS for time in seconds(jobs).values())
     _held.cache_clear()
@@ -154,4 +153,4 @@ def _parquet() -> Iterator[Speed]:
 
 
 def _many_keys(ours: bool) -> None:
-    _job(partial(_pairs, 200_000, 600_000), bs.CountDistinct.PerKey if ours else Count.PerKey)()
+    job(partial(_pairs, 200_000, 600_000), bs.CountDistinct.PerKey if ours else Count.PerKey)()
