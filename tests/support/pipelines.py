@@ -57,8 +57,11 @@ def run(build, *flags, windowed=False, runner="FnApiRunner"):
 
 
 def source(pipeline, elements, label="Source"):
-    """Like `beam.Create`, without inferring a type from every element."""
-    return pipeline | label >> beam.Impulse() | f"{label}.Emit" >> beam.FlatMap(lambda _: elements)
+    """Like `beam.Create`, in one bundle. A long list gets no type, which Beam would infer from every element."""
+    emit = beam.FlatMap(lambda _: elements)
+    if isinstance(elements, list) and len(elements) > 1000:
+        emit = emit.with_output_types(Any)
+    return pipeline | label >> beam.Impulse() | f"{label}.Emit" >> emit
 
 
 def apply(transform, elements, *flags):

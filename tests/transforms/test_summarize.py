@@ -15,11 +15,9 @@ from apache_beam.typehints import schemas
 from apache_beam.utils.timestamp import Timestamp
 
 import beam_sketches as bs
-from beam_sketches.results import KeyEstimate
+from beam_sketches import KeyEstimate, Quantiles, Summarize, TopK
 from beam_sketches.sketches import CountSketch
-from beam_sketches.transforms._quantiles import Quantiles
-from beam_sketches.transforms._summarize import Summarize
-from beam_sketches.transforms._top_k import TopK
+from beam_sketches.transforms._engine import Inputs
 from tests.support.pipelines import run, shuffles, source
 
 
@@ -92,6 +90,20 @@ def test_every_form_of_input_gives_the_same_rows():
         for row in rows:
             assert row._fields == ("shop", "buyers", "visits", "median", "best", "sketch")
             require_summary_of([order for order in ORDERS if order.shop == row.shop], row)
+
+
+@pytest.mark.parametrize("group_by", [None, "shop"])
+def test_a_long_table_is_tallied_once_for_all_the_metrics_of_a_column(group_by, monkeypatch):
+    taken, all_of = [], Inputs.all_of
+    monkeypatch.setattr(Inputs, "all_of", lambda self, rows: taken.append(len(rows)) or all_of(self, rows))
+    metrics = {"n": bs.CountDistinct(skip_nulls=True), "f2": bs.FrequencyMoment(2), "top": TopK(100)}
+    tables = [pa.concat_tables([TABLE] * 10), TABLE]
+    rows = run(lambda pipeline: source(pipeline, tables) | Summarize(group_by, key="user", **metrics))
+    assert max(taken) == len(TABLE) and len(rows) == (3 if group_by else 1)
+    for row in rows:
+        counts = Counter([order.user for order in ORDERS if not group_by or order.shop == row.shop] * 11)
+        assert (row.n.value, row.f2.value) == (len(counts) - 1, sum(n * n for n in counts.values()))
+        assert {entry.key: entry.count for entry in row.top} == counts
 
 
 def test_a_row_for_each_group_and_window():
@@ -215,7 +227,8 @@ def test_typed_rows_have_beams_portable_coder():
         ({"n": bs.CountDistinct(key="user"), "key": "shop"}, "'key' twice"),
         ({"n": bs.JoinSize()}, "two inputs"),
         ({"n": bs.ListDuplicates()}, "cannot be in Summarize"),
-        ({"n": bs.FrequencyMoment(3, passes=2)}, "cannot be in Summarize"),
+        ({"n": bs.FrequencyMoment(3, passes=2)}, "Use passes=1"),
+        ({"n": Quantiles([0.5], exact=True)}, "reads its input twice"),
         ({"group_by": "n", "n": bs.CountDistinct()}, "'n' cannot name a field"),
         ({"group_by": ["a.b", "a_b"], "n": bs.CountDistinct()}, "one name"),
     ],

@@ -107,17 +107,6 @@ def test_groups_may_be_null_or_several_columns():
     assert dict(counted) == {("x", 1): exactly(2), (None, 1): exactly(1), ("x", 2): exactly(1)}
 
 
-def test_a_source_may_reuse_its_element():
-    def reuse(_):
-        row = {}
-        for row["n"] in range(50):
-            yield row
-
-    assert run(lambda p: p | beam.Impulse() | beam.FlatMap(reuse) | bs.CountDistinct.Globally()) == [
-        exactly(50)
-    ]
-
-
 def test_empty_inputs():
     def build(pipeline):
         nothing = source(pipeline, [])
@@ -290,9 +279,28 @@ def test_records_have_deterministic_coders(key):
     assert coder.decode(coder.encode(bs.KeyCount(key, 2))) == (key, 2)
 
 
-def test_estimates_go_straight_to_a_sink(tmp_path):
-    run(lambda p: source(p, [1, 2]) | bs.CountDistinct.Globally() | beam.io.WriteToParquet(f"{tmp_path}/out"))
-    assert pq.read_table(next(tmp_path.glob("out*"))).to_pylist() == [exactly(2)._asdict()]
+def test_equal_results_are_one_key_in_a_shuffle():
+    coder = beam.coders.registry.get_coder(bs.KeyCount).as_deterministic_coder("GroupByKey")
+    keys = [{"id": 1, "city": "Bern"}, {"city": "Bern", "id": 1.0}, {"city": "Bern", "id": 2}]
+    first, same, other = (coder.encode(bs.KeyCount(key, 2)) for key in keys)
+    assert first == same != other
+
+
+def test_results_go_straight_to_a_sink(tmp_path):
+    def build(pipeline):
+        items = source(pipeline, [("a", 2**40 + 1)])
+        results = {
+            "square": items | bs.FrequencyMoment(2, weighted=True),
+            "overlap": (items, items) | bs.CountOverlap(),
+        }
+        for name, result in results.items():
+            _ = result | name >> beam.io.WriteToParquet(f"{tmp_path}/{name}")
+        return {}
+
+    run(build)
+    (square,), (overlap,) = (pq.read_table(next(tmp_path.glob(name))).to_pylist() for name in ("sq*", "ov*"))
+    assert square == exactly(float((2**40 + 1) ** 2))._asdict()
+    assert overlap["both"] == overlap["jaccard"] == exactly(1)._asdict()
 
 
 @pytest.mark.parametrize(

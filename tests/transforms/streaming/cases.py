@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, zip_longest
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import apache_beam as beam
@@ -202,6 +203,11 @@ def substitutions(shift, symbols):
     )
 
 
+def first_difference(left, right):
+    unequal = ((at, *pair) for at, pair in enumerate(zip_longest(left, right)) if pair[0] != pair[1])
+    return next(unequal, (None, None, None))
+
+
 def starts_of_0_1(symbols):
     return [start for start in range(len(symbols)) if symbols[start : start + 2] == [0, 1]]
 
@@ -220,6 +226,25 @@ class _CombineWith:
     @staticmethod
     def PerKey(prototype):
         return beam.CombinePerKey(bs.SketchCombineFn(prototype))
+
+
+class _Summarized(beam.PTransform):
+    """Summarize, with the inputs and outputs of the other transforms."""
+
+    def __init__(self, per_key):
+        item = itemgetter(1) if per_key else None
+        metrics = {"distinct": bs.CountDistinct(key=item), "pairs": bs.FrequencyMoment(2, 0.2, key=item)}
+        self.per_key, self.summary = per_key, bs.Summarize(itemgetter(0) if per_key else None, **metrics)
+
+    Globally = classmethod(lambda cls: cls(False))
+    PerKey = classmethod(lambda cls: cls(True))
+
+    def expand(self, pcoll):
+        return pcoll | self.summary | beam.Map(group_and_metrics if self.per_key else tuple)
+
+
+def group_and_metrics(row):
+    return row.group, row[1:]
 
 
 HEAVY_SHARE, IDS = 0.02, 40
@@ -243,6 +268,12 @@ _SKETCHES = {
         bs.MergeSketches, {}, second_moment_of_stored, second_moment_of, stored_sketch, bad_value=b"junk"
     ),
     "SketchCombineFn": Case(_CombineWith, COUNT_SKETCH, moment(2), second_moment_of),
+    "Summarize": Case(
+        _Summarized,
+        {},
+        lambda items: [moment(0)(items), moment(2)(items)],
+        lambda metrics: list(map(exact_value, metrics)),
+    ),
 }
 _MOMENTS = {
     "FrequencyMoment": Case(bs.FrequencyMoment, {"k": 3, "error": 0.3}, moment(3)),
@@ -273,6 +304,16 @@ _AUDIT = {
         small_id,
         bad_value=IDS,
     ),
+    "FindCommonItems": Case(
+        bs.FindCommonItems,
+        {"id_range": (0, IDS - 1)},
+        lambda left, right: (sorted({*left} & {*right}), True),
+        tuple,
+        small_id,
+        sides=2,
+        looks_again=True,
+        bad_value=IDS,
+    ),
     "ListDuplicates": Case(bs.ListDuplicates, {}, repeated, dict, looks_again=True, many=True),
     "FindOddItems": Case(bs.FindOddItems, {}, odd, listed_odd, looks_again=True),
     "FindOddItems in passes": Case(
@@ -290,6 +331,7 @@ _SEQUENCES = {
     "FindPeriod": sequence(bs.FindPeriod, {}, period, lambda found: found.period),
     "CheckPeriod": sequence(bs.CheckPeriod, {"period": 4}, lambda symbols: symbols[4:] == symbols[:-4], bool),
     "FindPattern": sequence(bs.FindPattern, {"pattern": [0, 1]}, starts_of_0_1, list, many=True),
+    "FindFirstDifference": sequence(bs.FindFirstDifference, {}, first_difference, tuple, sides=2),
     "DistanceToPeriodicity": sequence(bs.DistanceToPeriodicity, {"period": 2}, partial(substitutions, 2)),
     "RankPeriods": sequence(
         bs.RankPeriods,

@@ -22,7 +22,7 @@ QUICK = {
 TRANSFORMS = [
     pytest.param(name, marks=[] if name in QUICK else [pytest.mark.slow])
     for name in CASES
-    if name != "SketchCombineFn"
+    if name not in ("SketchCombineFn", "Summarize")
 ]
 
 
