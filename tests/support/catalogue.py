@@ -66,6 +66,7 @@ CATALOGUE = [
     Entry("difference", _of(sketches._audit.DifferenceSketch, capacity=9), lambda s: s.difference()),
     Entry("parity", _of(sketches._audit.ParitySketch, capacity=9, key_bytes=64), lambda s: s.odd_items()),
     Entry("range", _of(sketches._audit.RangeSketch, capacity=128), _known_keys),
+    Entry("range_check", _of(sketches._audit.RangeCheck, low=-5, high=7000, capacity=128), _known_keys),
 ]
 # Their keys and their merging are other systems', so they have tests of their own in place of the laws'.
 FOREIGN = [
