@@ -13,8 +13,9 @@ from apache_beam.testing import test_stream
 from apache_beam.transforms.window import FixedWindows, TimestampedValue
 
 import beam_sketches as bs
+from beam_sketches import tables
 from beam_sketches.sketches import Sketch
-from tests.support.catalogue import CATALOGUE
+from tests.support.catalogue import EVERY_KIND
 from tests.support.change_events import debezium
 from tests.support.pipelines import run
 from tests.transforms.streaming.cases import CASES, FAMILIES, Event, bit, word
@@ -84,11 +85,11 @@ def every_kind_of_sketch(shards):
         rows = [stamped.value._asdict() for stamped in shard(index)]
         return TimestampedValue(pa.Table.from_pylist(rows), rows[0]["time"])
 
-    tables = shards | beam.Map(table) | WINDOWS
+    batches = shards | beam.Map(table) | WINDOWS
     options = {"group_by": "group", "key": "number", "input_batched": True}
     return {
-        entry.name: tables | entry.name >> bs.BuildSketch.PerKey(entry.make(), **options)
-        for entry in CATALOGUE
+        entry.name: batches | entry.name >> bs.BuildSketch.PerKey(entry.make(), **options)
+        for entry in EVERY_KIND
         if entry.repeatable and not type(entry.make()).__name__.startswith("_")
     }
 
@@ -155,8 +156,23 @@ def changes(shards):
     return {"ReadChanges": rows | bs.BuildSketch(bs.CountSketch(error=0.2), weight="sign")}
 
 
+def _tables(events, per_key, second_looks):
+    """They have no groups. The two sides share most of their rows."""
+    rows = events | "Rows" >> beam.Map(lambda event: {"number": event.number, "item": word(event)})
+    copy = rows | "Copy" >> beam.Filter(lambda row: row["number"] % 50)
+    return {
+        "Profile": rows | tables.Profile(top=1),
+        "Drift": (rows, copy) | tables.Drift(top=0),
+        "Compare": (rows, copy) | tables.Compare(id="number"),
+    }
+
+
 # A job for each, so that one fault does not hide the rest, and Flink's graph fits a small heap.
-JOBS = {**{name: partial(_cases, cases) for name, cases in FAMILIES.items()}, "monitors": _monitors}
+JOBS = {
+    **{name: partial(_cases, cases) for name, cases in FAMILIES.items()},
+    "monitors": _monitors,
+    "tables": _tables,
+}
 
 
 def one_of_each(events, per_key, second_looks):

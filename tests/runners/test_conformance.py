@@ -64,7 +64,7 @@ def test_streaming(job, subtests):
 
 
 @needs_streaming
-@pytest.mark.parametrize("family", ["sketches", "moments", "audit"])
+@pytest.mark.parametrize("family", ["sketches", "moments", "ranks", "audit"])
 def test_the_last_of_many_accumulating_panes_is_the_whole_window(family, subtests):
     job = JOBS[family]
     early = trigger.AfterWatermark(early=trigger.AfterCount(300))

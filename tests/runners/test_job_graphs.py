@@ -43,7 +43,7 @@ def update_keys(proto):
 
 
 def test_every_public_transform_is_in_the_suites():
-    tested = {case.kind for case in CASES.values()} | {bs.MonitorMoment, bs.ReadChanges}
+    tested = {case.kind for case in CASES.values()} | {bs.MonitorMoment, bs.ReadChanges, bs.Summarize}
     public = [getattr(bs, name) for name in bs.__all__]
     assert {kind for kind in public if isinstance(kind, type) and issubclass(kind, beam.PTransform)} <= tested
 
