@@ -30,6 +30,10 @@ JOBS = {
     "audit_copy": ["--source={}/rows.csv", "--copy={}/rows.csv", "--id=id", "--output={}/out"],
     "join_preflight": ["--left={}/rows.csv", "--right={}/rows.csv", "--key=id", "--output={}/out"],
     "live_distinct": ["--input={}/rows.jsonl", "--output={}/out"],
+    "live_table": [
+        *("--input={}/rows.jsonl", "--output={}/out", "--table=orders", "--id=id"),
+        *("--group-by=shop", "--distinct=user", "--quantiles=ms"),
+    ],
     "looping_devices": ["--input={}/rows.jsonl", "--output={}/out"],
     "thin_attack_alarm": ["--output={}/out"],
     "beam-sketches": shlex.split(re.sub("|".join(PLACEHOLDERS), lambda m: PLACEHOLDERS[m[0]], PROFILE))[1:],
