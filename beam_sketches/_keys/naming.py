@@ -22,7 +22,7 @@ MAX_KEY_BYTES = 4096
 _HEAD = struct.Struct("<BH")
 # No label is this long. In a frame, this length says that the real one follows.
 _LONG, _LONG_LENGTH = 0xFFFF, struct.Struct("<I")
-_STR_TAG = bytes([STR])
+_STR_TAG, _TAGGED_WORD = bytes([STR]), struct.Struct("<Bq")
 _PARSING_ERRORS = (ValueError, TypeError, LookupError, ArithmeticError, RecursionError, struct.error)
 
 
@@ -131,6 +131,8 @@ def name_of(key: Key) -> bytes:
     """A key of any length as its tag and its payload. Equal keys have one name, which `key_named` reads."""
     if type(key) is str:
         return _STR_TAG + key.encode("utf-8", "surrogatepass")
+    if type(key) is int and key.bit_length() < 64:
+        return _TAGGED_WORD.pack(INT64, key)
     identify_one(key, 0)  # refuses what is nested too deep
     tag, payload = serialise(key)
     name = bytes([tag]) + payload
