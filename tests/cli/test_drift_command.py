@@ -52,7 +52,15 @@ def test_moved_values_of_sketched_columns_are_named_from_the_files(tmp_path, mon
     users = [f"u{number}" for number in range(40_000)]
     pq.write_table(pa.table({"user": users + ["lost"] * 9000}), tmp_path / "old.parquet")
     pq.write_table(pa.table({"user": users + ["bot"] * 20_000}), tmp_path / "new.parquet")
-    outcome = run("drift", tmp_path / "old.parquet", tmp_path / "new.parquet", "--error", 0.1, "--json")
+    outcome = run(
+        "drift",
+        tmp_path / "old.parquet",
+        tmp_path / "new.parquet",
+        "--error",
+        0.1,
+        "--json",
+        "--runtime_type_check",
+    )
     user = outcome.json["columns"]["user"]
     assert [it["key"] for it in user["moved"]] == ["bot", "lost"] and not outcome.err
     assert not user["distance"]["exact"] and user["distance"]["lower"] <= 1 / 3 <= user["distance"]["upper"]

@@ -120,6 +120,13 @@ def test_numbers_and_times_show_their_spread_in_any_format(tmp_path):
     assert (sum(bar["count"] for bar in stored["n"]["histogram"]), stored["word"]["least"]) == (3, None)
 
 
+def test_cells_that_are_no_numbers_are_not_left_out_in_silence(tmp_path):
+    (path := tmp_path / "a.csv").write_text('n\n1\n2\n"1,234"\n')
+    remark = "without 1 cell that cannot be read as a number"
+    assert f"n: {remark}\n" in run("profile", path, "--html", tmp_path / "a.html").out
+    assert remark in (tmp_path / "a.html").read_text("utf-8")
+
+
 def test_header_only(tmp_path):
     (path := tmp_path / "a.csv").write_text("a,b\n")
     profile = run_json("profile", path, "--html", tmp_path / "a.html")

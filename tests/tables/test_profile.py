@@ -228,7 +228,7 @@ def test_a_deleted_value_is_not_the_greatest(monkeypatch):
         .figures(0)
         .spread
     )
-    assert (spread.greatest.value, spread.on_scale) == (499, 500)
+    assert (spread.greatest.value, spread.off_scale) == (499, 0)
     assert column_of(pa.array([1, 2, 3]), weights=[[1, 1, -1]]).figures(0).spread is None
 
 
@@ -274,7 +274,7 @@ def test_spread_is_exact_when_read_and_bounded_when_stored(case):
     live, stored = read.figures(0).spread, Column.of_sketches("c", read.sketches).figures(0).spread
     assert [answer.value for answer in live[2:5]] == list(truths)
     for spread in (live, stored):
-        assert spread[:2] == (scale, len(ordered))
+        assert spread[:2] == (scale, len(places) - len(ordered))
         assert all(it.lower <= truth <= it.upper for it, truth in zip(spread[2:5], truths, strict=True))
         assert sum(bar.count for bar in spread.histogram) == len(ordered)
 

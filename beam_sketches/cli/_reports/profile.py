@@ -8,7 +8,7 @@ from .._terminal import Report, layout
 from . import spread
 
 if TYPE_CHECKING:
-    from ...tables import Figures
+    from ...tables import Figures, Spread
 
 NAME_WIDTH, KEY_WIDTH = 40, 28
 _IN_JSON = ("missing", "distinct", "f2", "f3", "entropy", "max_count", "top", "top_margin")
@@ -24,19 +24,23 @@ def report(columns: Sequence["Figures"], top: int) -> Report:
         [name, it.missing, *map(with_margin, (it.distinct, it.f2, it.f3)), bits(it.entropy)]
         for name, it in named
     ]
-    spreads = [
-        [name, *spread.figures(it.spread), spread.sparkline(it.spread)] for name, it in named if it.spread
-    ]
+    spreads = [(name, it.spread) for name, it in named if it.spread]
     tops = [[name, _listed(it.top)] for name, it in named if top and it.distinct.value]
     parts = [
         summary(columns),
         layout.table(["column", "missing", "distinct", "F2", "F3", "entropy"], counts, right=range(1, 6)),
     ]
     if spreads:
-        parts.append(layout.table(["column", *spread.FIGURES, "histogram"], spreads, right=range(1, 4)))
+        parts.append(_spreads(spreads))
     if tops:
         parts.append(layout.table(["column", "most frequent values"], tops))
     return Report({"rows": columns[0].rows, "columns": data}, "\n\n".join(parts))
+
+
+def _spreads(columns: Sequence[tuple[str, "Spread"]]) -> str:
+    rows = [[name, *spread.figures(it), spread.sparkline(it)] for name, it in columns]
+    table = layout.table(["column", *spread.FIGURES, "histogram"], rows, right=range(1, 4))
+    return "\n".join([table, *(f"{name}: {spread.left_out(it)}" for name, it in columns if it.off_scale)])
 
 
 def _listed(top: list[KeyCount]) -> str:

@@ -86,6 +86,8 @@ def _spread(it: "Spread") -> str:
         f'<svg class="plot" viewBox="0 0 {_WIDTH} {_HISTOGRAM_HEIGHT}" role="img" aria-label="Histogram">{bars}'
         f'<path class="grid" d="M0 {floor}H{_WIDTH}"/></svg>'
         f"<table>{''.join(f'<tr><th>{name.capitalize()}<td>{figure}' for name, figure in figures)}</table>"
+        + f"<p>These are {spread.left_out(it)}.</p>"
+        * bool(it.off_scale)
     )
 
 

@@ -19,7 +19,7 @@ _DAY_SECONDS = 86_400
 def as_json(spread: "Spread | None") -> dict[str, object]:
     """Times are written as text."""
     if spread is None:
-        return {"scale": None, "on_scale": 0, **dict.fromkeys(FIGURES), "histogram": []}
+        return {"scale": None, "off_scale": 0, **dict.fromkeys(FIGURES), "histogram": []}
 
     def written(record: "Estimate | Bar") -> dict[str, object]:
         fields = record._asdict()
@@ -33,6 +33,10 @@ def as_json(spread: "Spread | None") -> dict[str, object]:
 def figures(spread: "Spread") -> list[str]:
     """One for each of `FIGURES`."""
     return [_with_margin(spread.scale, getattr(spread, name)) for name in FIGURES]
+
+
+def left_out(spread: "Spread") -> str:
+    return f"without {layout.counted(spread.off_scale, 'cell')} that cannot be read as a {spread.scale}"
 
 
 def spelt(scale: str, place: float, digits: int = 17) -> str:

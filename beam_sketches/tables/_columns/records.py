@@ -28,11 +28,11 @@ class Bar(NamedTuple):
 class Spread(NamedTuple):
     """Where the values lie that are on the `scale` "number", "date", "timestamp" or "time".
 
-    Times are in seconds, since 1970 or since midnight.
+    Times are in seconds, since 1970 or since midnight. `off_scale` counts the other values, such as NaN.
     """
 
     scale: str
-    on_scale: int
+    off_scale: int
     least: Estimate
     median: Estimate
     greatest: Estimate
@@ -53,7 +53,7 @@ class ColumnProfile(NamedTuple):
     top: Sequence[ValueCount]
     top_margin: float
     scale: Optional[str] = None
-    on_scale: int = 0
+    off_scale: int = 0
     least: Optional[Estimate] = None
     median: Optional[Estimate] = None
     greatest: Optional[Estimate] = None

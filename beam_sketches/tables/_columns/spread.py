@@ -47,26 +47,28 @@ def spread_of_counts(values: Counts) -> Spread | None:
     """None unless most of the values lie on one scale, and no count is negative."""
     if values.counts.min(initial=0) < 0:
         return None
+    total = int(values.counts.sum())
     for scale, rows, numbers in measured(values.texts):
-        if 2 * int(values.counts[rows].sum()) > int(values.counts.sum()):
+        if 2 * int(values.counts[rows].sum()) > total:
             order = np.argsort(numbers)
-            return _exact_spread(scale, numbers[order], np.cumsum(values.counts[rows[order]]))
+            return _exact_spread(scale, numbers[order], np.cumsum(values.counts[rows[order]]), total)
     return None
 
 
-def _exact_spread(scale: str, numbers: np.ndarray, reached: np.ndarray) -> Spread:
+def _exact_spread(scale: str, numbers: np.ndarray, reached: np.ndarray, total: int) -> Spread:
     """`reached` counts the values up to and including each of the ascending numbers."""
-    total = int(reached[-1])
-    median = numbers[np.searchsorted(reached, (total + 1) // 2)]
+    on_scale = int(reached[-1])
+    median = numbers[np.searchsorted(reached, (on_scale + 1) // 2)]
     finite = numbers[np.isfinite(numbers)]
     spans = list(pairwise(_edges(finite, DAY_SECONDS if scale == DATE else 1))) if len(finite) else []
     spans = [(-math.inf,) * 2] * int(numbers[0] == -math.inf) + spans
     spans += [(math.inf,) * 2] * int(numbers[-1] == math.inf)
     before = np.append(0, reached)[np.searchsorted(numbers, [lower for lower, _ in spans])].tolist()
     bars = [
-        Bar(*span, end - start) for span, (start, end) in zip(spans, pairwise([*before, total]), strict=True)
+        Bar(*span, end - start)
+        for span, (start, end) in zip(spans, pairwise([*before, on_scale]), strict=True)
     ]
-    return Spread(scale, total, _known(numbers[0]), _known(median), _known(numbers[-1]), bars)
+    return Spread(scale, total - on_scale, _known(numbers[0]), _known(median), _known(numbers[-1]), bars)
 
 
 def _edges(numbers: np.ndarray, grain: int) -> list[float]:
@@ -105,7 +107,7 @@ def spread_of_sketches(
             if scale in extremes:
                 least, greatest = map(_known, extremes[scale])
                 median = _between(max(median.lower, least.lower), min(median.upper, greatest.upper))
-            return Spread(scale, on_scale, least, median, greatest, bars)
+            return Spread(scale, total - on_scale, least, median, greatest, bars)
     return None
 
 
