@@ -68,9 +68,7 @@ class NormSketch(SizedByError, LinearSketch, kind=12):
         counts = self._counts()
         if counts is not None:
             return ExactSums(counts)
-        return HarmonicSums(
-            self._read(self._counters(), FIRST_BLOCK), self._total(), self.confidence, self.seed
-        )
+        return HarmonicSums(self._read(self._counters(), FIRST_BLOCK), self.confidence, self.seed)
 
 
 def _checked_power(name: str, value: float) -> float:

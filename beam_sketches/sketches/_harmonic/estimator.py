@@ -20,22 +20,19 @@ _MOST_BITS = 64.0
 
 
 class HarmonicSums:
-    """`total` is the exact sum of the counts."""
-
-    def __init__(self, counters: np.ndarray, total: int, confidence: float, seed: int) -> None:
-        self._spectrum, self._total, self._confidence = Spectrum(counters, seed), total, confidence
+    def __init__(self, counters: np.ndarray, confidence: float, seed: int) -> None:
+        self._spectrum, self._confidence = Spectrum(counters, seed), confidence
 
     def moment(self, p: float) -> Estimate:
         def term(sizes: np.ndarray) -> np.ndarray:
             return sizes**p
 
-        weights, least = self._weights(p), float(max(abs(self._total) if p >= 1 else 0, 1))
-        value = max(self._sum(term, weights), 1)
+        weights = self._weights(p)
+        value = max(self._sum(term, weights), 1.0)
         # The margin grows with the estimate, so the bounds are a factor either way.
         factor = math.exp(min(self._margin(term, weights) / value + _ROUNDING, _MOST_BITS))
         upper = math.inf if self._spectrum.overfull else value * factor
-        bounds = (max(bound, least * (1 - _ROUNDING)) for bound in (value, value / factor))
-        return Estimate(*bounds, max(upper, least * (1 + _ROUNDING)), self._confidence, False)
+        return Estimate(value, max(value / factor, 1.0), upper, self._confidence, False)
 
     def entropy(self) -> Estimate:
         linear = self._weights(1)

@@ -16,6 +16,8 @@ GROUP = 256
 _LEAST_MEAN_COSINE = 0.5
 # Keeps a logarithm finite. A row that is chosen is at least 3 standard deviations above it.
 _FLOOR = 0.03
+# With t keys a counter, counting them has the variance e^t - 1 - t. Pairs explain all but (1.3 t)^2 t of it.
+_CROWDING = 1.3
 # Bands are even down to this frequency, since low powers weigh them evenly, and then narrow in proportion.
 _KNEE, _EVEN_BANDS, _BANDS_AN_OCTAVE = 1 / 32, 180, 8
 # The bands end where the largest counter makes this much of a turn. Below it, counters act as keys would.
@@ -40,7 +42,7 @@ class Spectrum:
         self.frequencies = edges[:-1, None] + self.widths[:, None] * (luck / 2.0**64)
         # How far the keys' spectrum exceeds that of row 0's counters.
         self.excess = np.empty(luck.shape)
-        # For bands read from a sample of the keys, what each place in the groups adds to the error.
+        # What each place in the groups adds to the error, beyond that of pairs of keys that share a counter.
         self.influence = np.zeros((len(luck), GROUP), np.float32)
         self.overfull = False
         row = 0
@@ -56,6 +58,8 @@ class Spectrum:
             cosines = np.maximum(1 - means, _FLOOR)
             self.influence[band] = 2.0**row * ((versines[row] - means) / cosines).sum(axis=0)
             self.overfull |= bool(cosines.mean() < _LEAST_MEAN_COSINE / 2)
+        else:
+            self.influence[band] = _crowding(versines[0])
 
 
 class _Versines(dict[int, np.ndarray]):
@@ -101,6 +105,13 @@ def _band_edges(largest: float) -> np.ndarray:
 
 def _sums(values: np.ndarray) -> np.ndarray:
     return values.sum(axis=1).astype(np.float64)
+
+
+def _crowding(versines: np.ndarray) -> np.ndarray:
+    """The influence in row 0. It has every key, so only the allowance for crowded counters errs."""
+    # One large counter is no crowd.
+    crowds = (versines.sum(axis=1, keepdims=True) - versines.max(axis=1, keepdims=True)) / GROUP
+    return _CROWDING * ((versines - crowds) * (crowds / np.maximum(1 - crowds, _FLOOR))).sum(axis=0)
 
 
 def _of_keys(versines: np.ndarray) -> np.ndarray:
