@@ -1,6 +1,8 @@
 """What it costs to turn a file of each format into Arrow tables, beside the fastest readers of that format."""
 
 import json
+import subprocess
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -16,12 +18,21 @@ import pyarrow.parquet as pq
 
 from beam_sketches.io import Dataset, Options, find
 from beam_sketches.io._formats import Tally
-from benchmarks.harness import Speed, peak_megabytes, seconds
+from benchmarks.harness import DOCS, Speed, peak_megabytes, seconds
 from benchmarks.lineitem import lineitem
 
 TITLE = "Readers"
 
 _ROWS = 100_000
+_FIRST_RELEASE = "30ed618"
+_FIRST_RELEASE_READS = """
+import sys, time
+from beam_sketches.io import _dataset, _files, _options, _source
+start = time.process_time()
+data = _dataset.Dataset(_files.find(sys.argv[1]), _options.Options())
+rows = sum(len(table) for piece in data.pieces(1) for table in data.read(*piece, _source.Tally()))
+print(1e6 * (time.process_time() - start) / rows)
+"""
 _AVRO_TYPES = {
     pa.int64(): "long",
     pa.int32(): "int",
@@ -34,6 +45,19 @@ _AVRO_TYPES = {
 def _ours(path):
     data = Dataset(find(str(path)), Options(as_stored=True))
     return sum(len(table) for piece in data.pieces(1) for table in data.read(*piece, Tally()))
+
+
+def _first_release_cost(path):
+    """In µs a row; `None` in a copy of the project that lacks its history."""
+    source = subprocess.run(
+        ["git", "archive", _FIRST_RELEASE, "beam_sketches"], cwd=DOCS.parent, capture_output=True
+    )
+    if source.returncode:
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x"], input=source.stdout, cwd=folder, check=True)
+        command = [sys.executable, "-c", _FIRST_RELEASE_READS, path]
+        return float(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
 
 
 def _duckdb(path):
@@ -98,6 +122,8 @@ def run():
             costs = {peer: 1e6 * took / _ROWS for peer, took in seconds(readers, repeats=2).items()}
             for peer in peers:
                 yield Speed(name, "µs a row", costs["ours"], peer, costs[peer])
+            if name == "JSON Lines" and (released := _first_release_cost(path)):
+                yield Speed(name, "µs a row", costs["ours"], "The first release", released, target=5)
         lines, longer = Path(folder, "JSON Lines").read_bytes(), Path(folder, "longer.jsonl")
         for copies in (1, 10):
             longer.write_bytes(lines * copies)

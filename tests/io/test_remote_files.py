@@ -121,3 +121,12 @@ def test_a_store_that_refuses_or_never_answers_is_soon_reported(objects, monkeyp
     with pytest.raises(OSError, match="no answer"):
         require_reachable("objects://root/temp")
     over.set()
+
+
+def test_reading_backwards_fetches_nothing_twice(objects):
+    objects[url := "objects://root/data"] = data = bytes(range(250)) * 4
+    with find(url)[0].open() as stream:
+        for start in (900, 500, 0):
+            stream.seek(start)
+            assert stream.read(450) == data[start : start + 450]
+    assert sum(ObjectStore.requests) == len(data)

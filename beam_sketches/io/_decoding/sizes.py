@@ -6,6 +6,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from .._cells import kinds
+
 MOST_BYTES = 24 << 20
 _MOST_CELLS = 1 << 21
 _MOST_ROWS = 1 << 18
@@ -70,7 +72,7 @@ def _row_bytes(cells: pa.Array) -> NDArray[np.int64]:
 
 def without_views(kind: pa.DataType) -> pa.DataType:
     """Polars and DataFusion write text as views, which few of Arrow's functions take."""
-    if "_view" not in str(kind):
+    if not any(str(leaf) in _WITHOUT_VIEW for leaf in kinds.leaves(kind)):
         return kind
     fields = [kind.field(index) for index in range(kind.num_fields)]
     fields = [field.with_type(without_views(field.type)) for field in fields]

@@ -84,11 +84,13 @@ class RemoteStream(io.BufferedIOBase):
     def _fetch(self, size: int) -> Span:
         if size <= _MOST_AHEAD_BYTES // 2:  # a long run of small reads is likely to go on
             size = max(size, _LEAST_BYTES, min((self._position - self._run_start) // 4, _MOST_AHEAD_BYTES))
+        ahead = (span.start - self._position for span in list(self._fetched) if span.start > self._position)
+        size = min(size, self._size - self._position, *ahead)
         if self._stream is None:
             self._stream = FileSystems.open(self._path, compression_type=CompressionTypes.UNCOMPRESSED)
         unbuffered = self._stream.raw if isinstance(self._stream, io.BufferedReader) else self._stream
         unbuffered.seek(self._position)
-        if not (data := unbuffered.read(min(size, self._size - self._position))):
+        if not (data := unbuffered.read(size)):
             raise EOFError("it has become shorter since it was listed")
         span = Span(self._position, data)
         if len(data) <= _MOST_AHEAD_BYTES:

@@ -134,16 +134,15 @@ def title_note(label: str, title: str) -> str:
 
 
 def units_notes(label: str, rows: list[list[str]]) -> list[str]:
-    """A warning if the first of the rows has words, and no number, where the others have numbers or times."""
-    units = []
-    for first, *below in zip_longest(*rows[:_UNITS_SAMPLE_ROWS], fillvalue=""):
-        values = [cell.strip() for cell in below if not _PLACEHOLDER.fullmatch(cell.strip())]
-        if values and all(map(_NUMBER_OR_TIME.fullmatch, values)):
-            if _NUMBER_OR_TIME.fullmatch(first.strip()):
-                return []
-            if not _PLACEHOLDER.fullmatch(first.strip()):
-                units.append(first.strip())
-    if not units:
+    """A warning if the first of the rows has mostly words where the others have numbers or times."""
+    firsts = []
+    for column in zip_longest(*rows[:_UNITS_SAMPLE_ROWS], fillvalue=""):
+        first, *below = map(str.strip, column)
+        values = [cell for cell in below if not _PLACEHOLDER.fullmatch(cell)]
+        if values and all(map(_NUMBER_OR_TIME.fullmatch, values)) and not _PLACEHOLDER.fullmatch(first):
+            firsts.append(first)
+    units = [cell for cell in firsts if not _NUMBER_OR_TIME.fullmatch(cell)]
+    if 2 * len(units) <= len(firsts):  # `1` may be a unit too
         return []
     return [
         f"{label}: the row under the header looks like units ({excerpt(', '.join(units))}), and was read as data; "

@@ -2,9 +2,7 @@
 
 import datetime
 import io
-import json
 import uuid
-import zlib
 from decimal import Decimal
 
 import fastavro
@@ -112,29 +110,10 @@ def test_a_duration(write):
     assert read(write(avro(kind, [data]), "a.avro"), as_stored=True)[0]["v"] == (1, 2, 3_000_000)
 
 
-def with_codec(codec, values):
-    """fastavro would need a library of its own to write these."""
-
-    def encoded(kind, value):
-        fastavro.schemaless_writer(stream := io.BytesIO(), kind, value)
-        return stream.getvalue()
-
-    rows = b"".join(encoded("string", value) + encoded("int", 0) for value in values)
-    header = {"avro.schema": json.dumps(schema_of("string")), "avro.codec": codec}
-    if codec == "snappy":
-        block = pa.compress(rows, "snappy", asbytes=True) + zlib.crc32(rows).to_bytes(4)
-    else:
-        block = pa.compress(rows, "zstd", asbytes=True)
-    parts = [encoded({"type": "map", "values": "string"}, header), b"M" * 16]
-    return b"".join([b"Obj\x01", *parts, encoded("long", len(values)), encoded("bytes", block), b"M" * 16])
-
-
 @pytest.mark.parametrize("codec", ["deflate", "bzip2", "xz", "zstandard", "snappy"])
 def test_codecs(write, codec):
     values = [f"value {number}" for number in range(100)]
-    whole = (
-        with_codec(codec, values) if codec in ("snappy", "zstandard") else avro("string", values, codec=codec)
-    )
+    whole = avro("string", values, codec=codec)
     assert [row["v"] for row in read(write(whole, "a.avro"))] == values
     assert "damaged" in refusal(write(whole[:-60] + b"\xff" * 44 + whole[-16:], "a.avro"))
 

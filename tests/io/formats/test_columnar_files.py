@@ -141,3 +141,8 @@ def test_joined_arrow_streams_are_refused(write):
     with pa.ipc.new_stream(sink := pa.BufferOutputStream(), pa.schema([("n", pa.int64())])) as writer:
         writer.write_table(pa.table({"n": [1]}))
     assert "more follows" in refusal(write(sink.getvalue().to_pybytes() * 2, "t.arrows"))
+
+
+def test_a_field_that_is_only_called_a_view_keeps_its_type(tmp_path):
+    write_arrow(table := pa.table({"events": [[{"page_view": 1}]]}), path := str(tmp_path / "t"))
+    assert tables_of(dataset(path)) == [table]

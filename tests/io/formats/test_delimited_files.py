@@ -232,6 +232,7 @@ def test_a_row_of_totals_is_noted(write, last, noted):
     ("first_row", "warns"),
     [
         (",°C,m/s2", True),
+        ("UTC,1,m/s2", True),
         ('"UTC","[K]",""', True),
         ("2024-01-01,NA,n/a", False),
         ("2024-01-01,unknown,3", False),
