@@ -1,22 +1,18 @@
 """Sets Python objects aside, to be hashed by the batch. Their source is free to change them meanwhile."""
 
-from typing import TypeVar
-
 from .dispatch import kernel
-
-T = TypeVar("T")
 
 _OBJECT_BYTES = 48
 _MAX_DEPTH = 4
 
 
 @kernel
-def set_aside(key: T, waiting: list[T], frozen: frozenset[type], row_type: type | None) -> int:
+def set_aside(key: object, waiting: list[object], frozen: frozenset[type], row_type: type | None) -> int:
     """Appends the key, or a copy that stays as it is. Returns about how many bytes that holds, or 0 if it cannot.
 
     It can for the types in `frozen`, tuples of such keys, and a dict of them. A `row_type` goes as its values.
     """
-    kept: object = key
+    kept = key
     if type(key) is dict:
         kept, size = key.copy(), _size_of_all((*key, *key.values()), frozen, 0)
     elif type(key) is row_type:
@@ -25,7 +21,7 @@ def set_aside(key: T, waiting: list[T], frozen: frozenset[type], row_type: type 
     else:
         size = _size(key, frozen, 0)
     if size:
-        waiting.append(kept)  # type: ignore[arg-type]
+        waiting.append(kept)
     return size
 
 

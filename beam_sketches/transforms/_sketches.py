@@ -65,5 +65,5 @@ def _opened(element: Record, inputs: Inputs, prototype: Sketch | None) -> tuple[
     return group, sketch
 
 
-def _has_sketch(pair: Record) -> bool:
+def _has_sketch(pair: tuple[Group, Sketch | None]) -> bool:
     return pair[1] is not None

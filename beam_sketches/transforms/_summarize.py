@@ -2,7 +2,7 @@
 
 import keyword
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -74,7 +74,7 @@ class Summarize(Aggregation, per_key=True):
         batched = any(filler.inputs.input_batched for filler in self._fillers)
         super().__init__(None, {}, group_by=group_by, input_batched=batched)
 
-    def _metric(self, name: str, transform: object, shared: dict[str, object]) -> _Metric:
+    def _metric(self, name: str, transform: object, shared: Mapping[str, object]) -> _Metric:
         if not isinstance(transform, Aggregation):
             raise TypeError(
                 f"the metric {name!r} must be a transform such as CountDistinct(), not {transform!r:.80}"
@@ -157,8 +157,8 @@ def _checked(declared: Hint, fields: Sequence[Field]) -> Hint:
     return declared
 
 
-def _class_of(row_type: Hint) -> Callable[..., Record]:
-    return getattr(row_type, "user_type", row_type)
+def _class_of(row_type: Hint) -> type:
+    return row_type if isinstance(row_type, type) else getattr(row_type, "user_type", object)
 
 
 def _type_picked(pcoll: beam.PCollection, selector: Selector) -> Hint:
@@ -175,7 +175,7 @@ class _Rows(beam.DoFn):
     def __init__(self, row_type: Hint, group_by: Selector) -> None:
         self._row_type, self._grouped, self._several = row_type, group_by is not None, is_several(group_by)
 
-    def process(self, pair: Record) -> list[Record]:
+    def process(self, pair: tuple[Record, list[object]]) -> list[Record]:
         group, answers = pair
         columns = group if self._several else [group] * self._grouped
         return [_class_of(self._row_type)(*columns, *answers)]

@@ -5,7 +5,6 @@ from .aggregation import Aggregation, Query, WithRejects, checked_sides
 from .coders import SketchCoder
 from .combine import Ask, MergeEachFn, MergeFn, Shown, blank_like, describe
 from .dead_letters import Check, Halve, Outputs, WithDeadLetters, check_items, halve_batch
-from .dealing import Weights
 from .fields import Record, Selector, is_several, pair, pick, require_selector
 from .groups import Group, combine_groups, combine_keys, gather_groups, group_id, local_id
 from .inputs import InputOptions, Inputs, ItemOptions, is_weighted, require_known
@@ -13,7 +12,7 @@ from .many_sketches import ManySketches
 from .merge_bytes import MergeBytesFn
 from .metrics import ELEMENTS, REJECTS, STATE_BYTES
 from .partials import OneSketch, group_type, merge_partials, partial_parts, sketch_groups
-from .plumbing import Hint, flatten, group_of, in_same_windows, itself, keyed, once, or_blank, value_of
+from .plumbing import Hint, flatten, group_of, in_same_windows, itself, keyed, once, or_blank
 from .schema_rows import Field, answer_field, as_field, column_field, row_type_of, type_of_field
 from .ticks import TickByTick
 from .two_levels import merge_parts
@@ -46,7 +45,6 @@ __all__ = [
     "Shown",
     "SketchCoder",
     "TickByTick",
-    "Weights",
     "WithDeadLetters",
     "WithRejects",
     "answer_field",
@@ -89,5 +87,4 @@ __all__ = [
     "sketch_groups",
     "sketch_pairs",
     "type_of_field",
-    "value_of",
 ]

@@ -10,7 +10,7 @@ import apache_beam as beam
 from ...sketches import Sketch
 from .combine import Ask, Shown, describe
 from .dead_letters import Check, Halve, Outputs, WithDeadLetters, check_items, halve_batch
-from .fields import Record
+from .groups import Group, V
 from .inputs import InputOptions, Inputs, require_known
 from .partials import sketch_groups
 from .plumbing import Hint, value_of, with_windowing
@@ -106,7 +106,7 @@ class Aggregation(WithDeadLetters):
     def _ungroup(self, pairs: beam.PCollection, label: str = "Ungroup") -> beam.PCollection:
         if self._per_key:
             return pairs
-        return pairs | label >> beam.Map(_value).with_output_types(value_of(pairs))
+        return pairs | label >> beam.Map(_answer_of).with_output_types(value_of(pairs))
 
     def expand(self, pcolls: beam.PCollection | Sequence[beam.PCollection]) -> Outputs:
         sides, rejected = (
@@ -160,7 +160,7 @@ class _Variant:
         return dict(list(positional.items())[1:], **kwargs)
 
 
-def _value(pair: Record) -> Record:
+def _answer_of(pair: tuple[Group, V]) -> V:
     return pair[1]
 
 

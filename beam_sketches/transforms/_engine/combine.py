@@ -12,6 +12,7 @@ from .metrics import STATE_BYTES
 
 # From a sketch, of the kind that the transform builds, to the transform's answer.
 Ask: TypeAlias = Callable[[Any], object]
+Sketches: TypeAlias = tuple[Sketch, ...]
 Shown: TypeAlias = dict[str, bool | int | float | str]
 
 
@@ -60,19 +61,19 @@ class MergeEachFn(beam.CombineFn):
         super().__init__()
         self._prototypes, self._answer = prototypes, answer
 
-    def create_accumulator(self) -> tuple[Sketch, ...]:
+    def create_accumulator(self) -> Sketches:
         return tuple(map(access.blank, self._prototypes))
 
-    def add_input(self, totals: tuple[Sketch, ...], sketches: tuple[Sketch, ...]) -> tuple[Sketch, ...]:
+    def add_input(self, totals: Sketches, sketches: Sketches) -> Sketches:
         for total, sketch in zip(totals, sketches, strict=True):
             access.merge_into(total, sketch)
         return totals
 
-    def merge_accumulators(self, accumulators: Iterable[tuple[Sketch, ...]]) -> tuple[Sketch, ...]:
+    def merge_accumulators(self, accumulators: Iterable[Sketches]) -> Sketches:
         rest = iter(accumulators)
         return self.add_inputs(next(rest, None) or self.create_accumulator(), rest)
 
-    def extract_output(self, totals: tuple[Sketch, ...]) -> object:
+    def extract_output(self, totals: Sketches) -> object:
         output = self._answer(*totals)
         for total in totals:
             STATE_BYTES.update(access.held_bytes(total))

@@ -3,9 +3,11 @@
 import copy
 from collections import namedtuple
 from collections.abc import Callable, Iterator, Mapping
-from typing import Self, TypeAlias
+from contextlib import suppress
+from typing import Any, Self, TypeAlias
 
 import apache_beam as beam
+import pyarrow as pa
 from apache_beam.transforms.error_handling import ErrorHandler
 from apache_beam.typehints.decorators import IOTypeHints
 
@@ -31,7 +33,7 @@ class WithDeadLetters(beam.PTransform):
     """A subclass passes its input through `_screen`, and its output through `_with_rejects`."""
 
     # The options of `with_exception_handling`, once it has been called.
-    _dead_letters: Mapping[str, object] | None = None
+    _dead_letters: Mapping[str, Any] | None = None
     _tags: tuple[str, str]
 
     def with_exception_handling(
@@ -61,7 +63,7 @@ class WithDeadLetters(beam.PTransform):
         """The good elements. The bad ones join `rejected`, unless an `error_handler` takes them."""
         if self._dead_letters is None:
             return pcoll
-        element_type = pcoll.element_type or beam.typehints.Any
+        element_type = pcoll.element_type or Any
         if halve is not None:
             pcoll |= f"{label}.Isolate" >> beam.ParDo(_Isolate(check, halve)).with_output_types(element_type)
         good = pcoll | label >> beam.ParDo(_Checked(check)).with_exception_handling(**self._dead_letters)
@@ -87,7 +89,7 @@ def _tagged(
     """Like Beam's result, this unpacks as `good, bad` and gives each by its tag."""
 
     class Outputs(namedtuple("Outputs", [main_tag, dead_letter_tag], rename=True)):  # type: ignore[misc]
-        def __getitem__(self, tag: Record) -> beam.PCollection:
+        def __getitem__(self, tag: Any) -> beam.PCollection:
             return super().__getitem__({main_tag: 0, dead_letter_tag: 1}.get(tag, tag))
 
     return Outputs._make([good, bad])
@@ -119,12 +121,22 @@ def halve_batch(inputs: Inputs, element: Record) -> tuple[Record, Record] | None
         return None
 
     def half(rows: slice) -> Record:
-        cut = [getattr(part, "iloc", part)[rows] for part in parts]
+        cut = [_cut(part, rows) for part in parts]
         value = tuple(cut) if inputs.weights_beside else cut[0]
         return (group, value) if inputs.paired else value
 
     middle = len(parts[0]) // 2
     return half(slice(0, middle)), half(slice(middle, len(parts[0])))
+
+
+def _cut(batch: Record, rows: slice) -> Record:
+    part = batch.iloc[rows] if hasattr(batch, "iloc") else batch[rows]
+    if len(part) == 1 and isinstance(part, pa.Table | pa.RecordBatch | pa.Array | pa.ChunkedArray):
+        with suppress(pa.ArrowNotImplementedError):
+            return part.take(
+                [0]
+            )  # the dead letter would otherwise be encoded with all of its batch's buffers
+    return part
 
 
 class _Checked(beam.DoFn):

@@ -8,15 +8,13 @@ import pyarrow as pa
 
 from ..._keys import Key, as_batch, is_table
 from ...sketches import Sketch
-from .combine import MergeEachFn
+from .combine import MergeEachFn, Sketches
 from .dealing import Weights, rows_by_group
 from .fields import Getter, Record, Selector, is_several, pick, pick_all, without_field
 from .groups import Group
 from .inputs import Inputs
 from .partials import OneSketch
 from .plumbing import itself
-
-Sketches = tuple[Sketch, ...]
 
 # Arrow's name for the number of rows in a group.
 _REPEATS = "count_all"
@@ -91,23 +89,22 @@ class ManySketches:
         if not (self.inputs.input_batched or is_table(element)):
             group, record = self.inputs.split(element)
             return self.add(sketches_of(group), *self.inputs.item(record))
-        if not is_table(element):
-            element = as_batch(element)
-        tally = self._tally(element)
-        batch = element if tally is None else tally
-        group_by, groups = self.inputs.group_by, None
-        if group_by is not None:
-            groups = rows_by_group(pick_all(group_by, batch))
-        targets = [sketches_of(None)] if groups is None else [sketches_of(group) for group, _ in groups]
-        for place, filler in enumerate(self._fillers):
-            inputs = filler.inputs if tally is None else replace(filler.inputs, weight=_REPEATS)
-            sketches = [target[place] for target in targets]
-            if groups is None:
-                sketches[0].update(*inputs.batch(batch))
-            else:
-                numbered = [(number, rows) for number, (_, rows) in enumerate(groups)]
-                inputs.deal(batch, numbered).feed(filler.prototype, sketches.__getitem__)
-        return len(element)
+        rows = element if is_table(element) else as_batch(element)
+        tally = self._tally(rows)
+        if tally is None:
+            self._feed(rows, [each.inputs for each in self._fillers], sketches_of)
+        else:
+            self._feed(tally, [replace(each.inputs, weight=_REPEATS) for each in self._fillers], sketches_of)
+        return len(rows)
+
+    def _feed(self, rows: Record, readers: list[Inputs], sketches_of: Callable[[Group], Sketches]) -> None:
+        if self.inputs.group_by is None:
+            for inputs, sketch in zip(readers, sketches_of(None), strict=True):
+                sketch.update(*inputs.batch(rows))
+            return
+        groups = rows_by_group(pick_all(self.inputs.group_by, rows))
+        for place, (inputs, filler) in enumerate(zip(readers, self._fillers, strict=True)):
+            inputs.deal(rows, groups).feed(filler.prototype, partial(_sketch_at, place, sketches_of))
 
     def _tally(self, table: Record) -> pa.Table | None:
         """The distinct rows of the needed columns and their repeats, where all the sketches gain by that."""
@@ -132,6 +129,10 @@ class ManySketches:
         is_worth_it = len(self._fillers) >= len(self._needed) + 2
         weighted = any(each.inputs.weighted for each in self._fillers)
         return list(dict.fromkeys(names)) if is_worth_it and not weighted and names == needed else []
+
+
+def _sketch_at(place: int, sketches_of: Callable[[Group], Sketches], group: Group) -> Sketch:
+    return sketches_of(group)[place]
 
 
 def _pick_each(selectors: list[Getter | str], record: Record) -> tuple[Key, ...]:

@@ -76,7 +76,7 @@ def _has_keys(hint: Hint) -> bool:
     return hint is Any or any(map(_has_keys, inner))
 
 
-def _with_keys(hint: Any, key_hint: Hint) -> Hint:
+def _with_keys(hint: Hint, key_hint: Hint) -> Hint:
     """An answer's type as a schema's. Our records hold keys where they say Any."""
     if hint is Any:
         return key_hint
@@ -84,11 +84,11 @@ def _with_keys(hint: Any, key_hint: Hint) -> Hint:
         return Optional[_with_keys(_required(hint), key_hint)]  # noqa: UP045
     if typing.get_origin(hint) is list:
         return GenericAlias(list, (_with_keys(typing.get_args(hint)[0], key_hint),))
-    if issubclass(hint, Sketch):
+    if isinstance(hint, type) and issubclass(hint, Sketch):
         return bytes
     if not _has_keys(hint):
         return hint
-    fields = [(name, _with_keys(inner, key_hint)) for name, inner in hint.__annotations__.items()]
+    fields = [(name, _with_keys(inner, key_hint)) for name, inner in typing.get_type_hints(hint).items()]
     return RowTypeConstraint.from_fields(fields).user_type
 
 

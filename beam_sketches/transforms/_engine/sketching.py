@@ -31,7 +31,9 @@ _MAX_OPEN_SKETCHES = 100_000
 _ROOM_BYTES, _ROOM_A_GROUP, _MOST_ROOM = 2**18, 2**19, 2**25
 # Only what cannot change may wait: a source is free to reuse a list or a dict.
 _TIMES = (dt.date, dt.time, dt.datetime, dt.timedelta)
-_SCALARS = frozenset([str, int, float, bytes, bool, type(None), Decimal, UUID, np.int64, np.float64, *_TIMES])
+_SCALARS = frozenset[type](
+    [str, int, float, bytes, bool, type(None), Decimal, UUID, np.int64, np.float64, *_TIMES]
+)
 
 # What is built for a group: a sketch, or a tuple of them.
 Part = TypeVar("Part")
@@ -64,7 +66,7 @@ class _Slot(Generic[Part]):
     def __init__(self, group: Group, part: Part) -> None:
         self.group = group if type(group) in _SCALARS else copy.deepcopy(group)
         self.part = part
-        self.items: list[Key] = []
+        self.items: list[Record] = []
         self.weights: list[int] = []
 
 
@@ -76,7 +78,9 @@ class SketchEachElement(beam.DoFn, Generic[Part]):
         parts: dict[Hashable, tuple[Group, Part]] = {}
 
         def part_of(group: Group) -> Part:
-            return parts.setdefault(local_id(group), (group, self._filler.blank()))[1]
+            if (key := local_id(group)) not in parts:
+                parts[key] = group, self._filler.blank()
+            return parts[key][1]
 
         ELEMENTS.inc(self._filler.take(element, part_of))
         return list(parts.values())

@@ -7,10 +7,10 @@ from typing import Generic
 
 import apache_beam as beam
 
+from ...sketches import Sketch
 from ...sketches._core import access
-from .combine import MergeEachFn, MergeFn
-from .fields import Record
-from .groups import Carrying, combine_groups, combine_keys, group_id, is_global
+from .combine import MergeEachFn, MergeFn, Sketches
+from .groups import Carrying, Group, combine_groups, combine_keys, group_id, is_global
 from .plumbing import Hint, flatten, group_of, keyed
 from .sketching import Part
 from .windows import answers_once, may_preaggregate
@@ -20,6 +20,9 @@ SHARDS = 64
 # A smaller partial takes about as long to merge as to receive, so a first level would only add to its cost.
 _HEAVY_BYTES = 1024
 _LIGHT_SHARD = b"\xff"
+
+# A group, and its part as bytes.
+_Packed = tuple[Group, bytes]
 
 
 def merge_parts(
@@ -52,7 +55,7 @@ class _Route(beam.DoFn):
     """Gives `(shard + id, (group, part))`, or `(id, (group, bytes))` for what bypasses the first level."""
 
     def __init__(self, merger: MergeFn | MergeEachFn, bypass: bool, bounded: bool) -> None:
-        self._coder = merger.get_accumulator_coder()
+        self._coder: beam.coders.Coder = merger.get_accumulator_coder()
         self._bypass, self._bounded, self._shard = bypass, bounded, b""
 
     def start_bundle(self) -> None:
@@ -60,9 +63,9 @@ class _Route(beam.DoFn):
         if self._bounded or not self._shard:
             self._shard = secrets.randbelow(SHARDS).to_bytes()  # `random` may be seeded alike on all workers
 
-    def process(self, pair: Record) -> list[Record]:
+    def process(self, pair: tuple[Group, Sketch | Sketches]) -> list[object]:
         group, part = pair
-        size = sum(map(access.held_bytes, part)) if type(part) is tuple else access.held_bytes(part)
+        size = sum(map(access.held_bytes, part)) if isinstance(part, tuple) else access.held_bytes(part)
         key, heavy = group_id(group), size >= _HEAVY_BYTES
         if not self._bypass:
             return [((self._shard if heavy or group is None else _LIGHT_SHARD) + key, pair)]
@@ -94,7 +97,7 @@ class _Packing(beam.CombineFn, Generic[Part]):
         return self._merger.get_accumulator_coder()
 
 
-def _unsharded(element: Record) -> Record:
+def _unsharded(element: tuple[bytes, _Packed]) -> tuple[bytes, _Packed]:
     return element[0][1:], element[1]
 
 
@@ -102,7 +105,7 @@ class _Finish(beam.DoFn):
     def __init__(self, merger: beam.CombineFn) -> None:
         self._merger, self._coder = merger, merger.get_accumulator_coder()
 
-    def process(self, gathered: Record) -> list[Record]:
+    def process(self, gathered: tuple[bytes, Iterable[_Packed]]) -> list[tuple[Group, object]]:
         pairs = iter(gathered[1])
         first = next(pairs)
         total = self._merger.merge_accumulators(self._coder.decode(data) for _, data in chain([first], pairs))

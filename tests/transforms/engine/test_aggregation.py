@@ -350,6 +350,13 @@ def test_bad_elements_name_the_cause(transform, element, message):
         apply(transform, [element])
 
 
+def test_a_dead_letter_does_not_bring_its_whole_table():
+    table = pa.table({"item": np.arange(2**15), "n": [None, *[1] * (2**15 - 1)]})
+    count = bs.CountDistinct(key="item", weight="n", input_batched=True).with_exception_handling()
+    sizes = run(lambda p: (source(p, [table]) | count).bad | beam.Map(lambda bad: len(pickle.dumps(bad[0]))))
+    assert len(sizes) == 1 and sizes[0] < 2000
+
+
 def test_dead_letters_leave_the_rest_counted():
     def build(pipeline):
         single = source(pipeline, [(1, 1), ({2}, 1), (3, 0.5), 4, (5, 1)], "single")
