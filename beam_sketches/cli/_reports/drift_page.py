@@ -47,8 +47,9 @@ def _card(index: int, row: "ColumnDrift") -> str:
     caption = "<caption>Values that moved most, in points of their share</caption>"
     nothing = "No value's change stands out." if row.distance.value else "No value's share has changed."
     only = f"<p>Only the {row.only_in} table has this column.</p>" if row.only_in else ""
+    respelt = "<p>Version 0.1 spelt some of its values otherwise, so one may count as two.</p>" * row.respelt
     body = f"<table>{caption}{moved}</table>" if moved else f"<p>{nothing}</p>"
-    return f'<section id="column-{index}"><h2>{text(row.column)}</h2>{only}{body}</section>\n'
+    return f'<section id="column-{index}"><h2>{text(row.column)}</h2>{only}{respelt}{body}</section>\n'
 
 
 def _bar(answer: Estimate, zero: float, scale: float, mark: str) -> str:
