@@ -1,7 +1,7 @@
 """What a cell's value is, whatever the format that held it. It is told by its one spelling as text."""
 
 from . import integers, kinds
-from .arrays import decoded, each_chunk, each_value, where
+from .arrays import decoded, each_chunk, each_value, has_empty, where
 from .corrections import corrected_cells, count_corrected, marked_field
 from .json_text import nodes_as_text
 from .kinds import is_text
@@ -21,6 +21,7 @@ __all__ = [
     "each_chunk",
     "each_value",
     "folded",
+    "has_empty",
     "integers",
     "is_text",
     "kinds",

@@ -76,6 +76,12 @@ def spans(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     return data[offsets[0] : offsets[-1]], offsets - offsets[0]
 
 
+def has_empty(cells: pa.Array) -> bool:
+    """Whether any string has no bytes, as a null mostly has too."""
+    offsets = words(cells, "i4", extra=1)
+    return bool((offsets[1:] == offsets[:-1]).any())
+
+
 def strings(data: bytes | pa.Buffer, offsets: np.ndarray, valid: pa.Array | None = None) -> pa.Array:
     """The inverse of `spans`. `valid` is a new array of booleans."""
     buffers = [None if valid is None else valid.buffers()[1], pa.py_buffer(offsets), pa.py_buffer(data)]

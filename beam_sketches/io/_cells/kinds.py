@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum, auto
-from functools import reduce
+from functools import partial, reduce
 
 import pyarrow as pa
 
@@ -65,7 +65,7 @@ _TESTED: list[tuple[Callable[[pa.DataType], bool], Family]] = [
 
 def plain(kind: pa.DataType) -> pa.DataType:
     """The type without its encoding, and without an extension that adds nothing to its values."""
-    if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind):
+    if isinstance(kind, pa.DictionaryType | pa.RunEndEncodedType):
         return plain(kind.value_type)
     if isinstance(kind, pa.BaseExtensionType) and kind.extension_name not in _EXTENSIONS:
         return plain(kind.storage_type)
@@ -83,23 +83,26 @@ def is_text(kind: pa.DataType) -> bool:
     return family(kind) == Family.TEXT
 
 
-def common(first: pa.DataType, second: pa.DataType) -> pa.DataType:
-    """The type as which both are read, at every depth. Of two floats it is the narrower, whose values both hold."""
+def common(first: pa.DataType, second: pa.DataType, widen: bool = False) -> pa.DataType:
+    """The type as which both are read, at every depth.
+
+    Of two floats it is the wider if `widen`. That is exact, but cannot be done to floats that have become text.
+    """
+    both = partial(common, widen=widen)
     kind, other = sorted([plain(first), plain(second)], key=family, reverse=True)
     families = family(kind), family(other)
     if families == (Family.LIST, Family.LIST):
-        return pa.list_(common(kind.value_type, other.value_type))
+        return pa.list_(both(kind.value_type, other.value_type))
     if families == (Family.MAP, Family.MAP):
-        keys = common(kind.key_type, other.key_type)
-        return pa.map_(keys, common(kind.item_type, other.item_type))
+        return pa.map_(both(kind.key_type, other.key_type), both(kind.item_type, other.item_type))
     if families == (Family.MAP, Family.STRUCT):
-        return pa.map_(kind.key_type, reduce(common, [field.type for field in other], kind.item_type))
+        return pa.map_(kind.key_type, reduce(both, [field.type for field in other], kind.item_type))
     if families == (Family.STRUCT, Family.STRUCT):
         fields = {field.name: field.type for field in kind}
         for field in other:
-            fields[field.name] = common(fields.get(field.name, field.type), field.type)
+            fields[field.name] = both(fields.get(field.name, field.type), field.type)
         return pa.struct(fields)
-    return kind
+    return other if widen and FLOATS.issuperset(families) else kind
 
 
 def described(kind: pa.DataType) -> str:
@@ -112,7 +115,7 @@ def described(kind: pa.DataType) -> str:
     if group == Family.STRUCT:
         return f"struct<{', '.join(sorted(f'{field.name}: {described(field.type)}' for field in kind))}>"
     if pa.types.is_decimal(kind):
-        return f"decimal({kind.precision}, {kind.scale})"
+        return "number" if kind == ANY_NUMBER else f"decimal({kind.precision}, {kind.scale})"
     if group in (Family.TEXT, Family.BYTES):
         return "string" if group == Family.TEXT else "binary"
     return group.name.lower() if group in FLOATS | {Family.DATE, Family.UUID, Family.JSON} else str(kind)

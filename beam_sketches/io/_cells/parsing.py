@@ -1,4 +1,4 @@
-"""Text as it would be spelt after being stored as a type: `1.50` as `1.5`, `NA` as missing.
+"""Text as it would be spelt after being stored as a type: `1.50` as `1.5`.
 
 A cell that the type would damage keeps its own value, and so differs from every stored one.
 """
@@ -33,8 +33,8 @@ _DURATIONS = [
 ]
 
 
-def respell(cells: pa.Array, kind: pa.DataType) -> pa.Array:
-    """For a type that is not nested."""
+def respell(cells: pa.Array, kind: pa.DataType, null_words: bool = False) -> pa.Array:
+    """For a type that is not nested. With `null_words`, `NA` and the like are missing unless it can read them."""
     group = family(kind)
     if group == Family.BYTES:
         return _as_bytes(cells, kind)
@@ -42,12 +42,12 @@ def respell(cells: pa.Array, kind: pa.DataType) -> pa.Array:
         return cells
     if group in NUMBERS and (numbers := _READERS[group](cells, kind)).null_count == cells.null_count:
         return numbers
-    return each_distinct(cells, partial(_read_or_missing, kind=kind))
+    return each_distinct(cells, partial(_read_or_kept, kind=kind, null_words=null_words))
 
 
-def _read_or_missing(cells: pa.Array, kind: pa.DataType) -> pa.Array:
+def _read_or_kept(cells: pa.Array, kind: pa.DataType, null_words: bool) -> pa.Array:
     read = _READERS[family(kind)](pc.utf8_trim_whitespace(cells), kind)
-    return pc.coalesce(read, pc.if_else(pc.is_in(cells, _USUAL_NULLS), None, cells))
+    return pc.coalesce(read, pc.if_else(pc.is_in(cells, _USUAL_NULLS), None, cells) if null_words else cells)
 
 
 def _as_exact(cells: pa.Array, kind: pa.DataType) -> pa.Array:

@@ -31,7 +31,19 @@ def column_of(values: Sequence[Any]) -> pa.Array:
     values = list(map(_plain, values)) if _have_other_types(values) else values
     sorts = {_sort_of(value) for value in values if value is not None}
     typed = _typed(values) if len(sorts) <= 1 else None
-    return values_as_text(values) if typed is None else typed
+    if typed is not None:
+        return typed
+    text = values_as_text(values)
+    return _nested_or(text, values) if sorts in ({(list, False)}, {(dict, False)}) else text
+
+
+def _nested_or(text: pa.Array, values: Sequence[Any]) -> pa.Array:
+    """The type that Arrow infers may fill gaps or lose digits. The text tells."""
+    try:
+        nested = pa.array(values)
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        return text
+    return nested if as_text(nested).equals(text) else text
 
 
 _PLAIN = {type(None), str, bytes, bool, int, float, Decimal, dict, list, dt.date, dt.datetime, dt.timedelta}

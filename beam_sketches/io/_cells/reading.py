@@ -23,6 +23,7 @@ class Reading:
 
     kind: pa.DataType | None = None
     typed: bool = False  # its types were chosen: text is no escape of bytes, and a time zone no default
+    null_words: bool = False  # it has no null of its own, so `NA` and the like may stand for one
     places: int | None = None
     time_precision: str | None = None
     fold_text: bool = False
@@ -55,7 +56,7 @@ class Reading:
         return {field.name: field.type for field in self.kind or ()} if self.family == Family.STRUCT else {}
 
     def _of(self, kind: pa.DataType | None) -> "Reading":
-        return replace(self, kind=None if kind is None else plain(kind))
+        return replace(self, kind=None if kind is None else plain(kind), null_words=False)
 
     def scalars(self, array: pa.Array) -> pa.Array:
         """The text of a decoded array that is not nested."""
@@ -66,10 +67,12 @@ class Reading:
             text = respell(joined("\\x", in_hex(array)), self.kind)
         elif own == group == Family.TIMESTAMP and self.family == group and not self.typed:
             text = scalars_as_text(array.cast(pa.timestamp(array.type.unit, getattr(self.kind, "tz", None))))
+        elif own in FLOATS and group in FLOATS and own > group:
+            text = scalars_as_text(array.cast(self.kind))
         elif own == group or (pa.types.is_integer(array.type) and group in FLOATS):
             text = scalars_as_text(array)
         else:
-            text = respell(scalars_as_text(array), self.kind)
+            text = respell(scalars_as_text(array), self.kind, self.null_words)
         if self.places is not None and group in NUMBERS | {Family.TEXT}:
             text = pc.coalesce(numbers_as_text(text, self.places), text)
         if self.time_precision and group in (Family.TEXT, Family.TIMESTAMP, Family.TIME, Family.DURATION):

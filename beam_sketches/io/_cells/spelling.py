@@ -18,6 +18,8 @@ _MOST_CELLS = 1 << 20
 
 def as_text(column: Column, reading: Reading = AS_IT_IS) -> Column:
     """An Arrow column of any type as strings. Nulls stay null."""
+    if reading is AS_IT_IS and pa.types.is_string(column.type):
+        return column
     return each_chunk(column, partial(_spelt, reading=reading, inside=False))
 
 

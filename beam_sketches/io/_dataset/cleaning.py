@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._cells import as_text, each_value, folded, is_text, kinds, numbers_as_text, respell
+from .._cells import as_text, each_value, folded, has_empty, is_text, kinds, numbers_as_text, respell
 from .._formats import Source
 
 _HOLDING_TEXT = kinds.NESTED | {kinds.Family.TEXT, kinds.Family.BYTES}
@@ -30,11 +30,13 @@ def null_values(source: Source) -> list[str]:
 
 def _with_nulls(column: pa.ChunkedArray, nulls: Sequence[str]) -> pa.ChunkedArray:
     if nulls == [""] and pa.types.is_string(column.type):
+        if not any(map(has_empty, column.chunks)):
+            return column
         missing = pc.equal(pc.binary_length(column), 0)
     else:
         spelt = pa.array(nulls, pa.string())
         if kinds.family(column.type) != kinds.Family.BOOLEAN:  # where 0 would be false
-            spelt = respell(spelt, kinds.plain(column.type)).drop_null()
+            spelt = respell(spelt, kinds.plain(column.type), null_words=True).drop_null()
         if not len(spelt):
             return column
         missing = each_value(column, lambda cells: pc.is_in(as_text(cells), spelt)).cast(pa.bool_())

@@ -62,10 +62,18 @@ class Dataset:
     @property
     def folder_columns(self) -> list[str]:
         """Those of `names` that come from partition folders."""
+        return self._listed_in([source.folder_columns for source in self.sources])
+
+    @property
+    def zoneless_columns(self) -> list[str]:
+        """Those whose timestamps are stored in a way that cannot say if they have a zone."""
+        return self._listed_in([source.zoneless_columns for source in self.sources])
+
+    def _listed_in(self, lists: list[list[str]]) -> list[str]:
+        """The `names` that some source has in its list."""
+        by_source = list(zip(self._own_names, lists, strict=True))
         return [
-            name
-            for place, name in enumerate(self.names)
-            if any(own[place] in source.folder_columns for source, own in self._named_sources())
+            name for at, name in enumerate(self.names) if any(own[at] in listed for own, listed in by_source)
         ]
 
     def kinds(self, name: str) -> list[pa.DataType]:

@@ -29,7 +29,7 @@ _NESTED = r"^[\[{]"
 def by_value(text: pa.Array) -> tuple[pa.Array, bool]:
     """Also whether version 1 may have spelt any of them otherwise, in this format or another."""
     encoded = text.dictionary_encode()
-    cells = as_text(encoded.dictionary, Reading(pa.null()))
+    cells = as_text(encoded.dictionary, Reading(pa.null(), null_words=True))
     numbers = pc.match_substring_regex(cells, _NUMBER)
     cells = _read(numbers, cells, pa.float64())
     cells = _read(pc.match_substring_regex(cells, _TIMESTAMP), cells, pa.timestamp("ns"))

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial, reduce
 
 import pyarrow as pa
 
 from ...io import Dataset, Header, InputError, Reading, fold, kinds
 from .request import Closeness, Request
 from .rows import EMPTY, NAN, Layout, RowSpeller, Source, can_stay_unspelt
-from .shapes import DELIMITED, TYPED, Shape
+from .shapes import DELIMITED, JSON, Shape
 
 _ROUNDED = kinds.NUMBERS | {kinds.Family.TEXT, kinds.Family.JSON, kinds.Family.NULL}
 
@@ -57,7 +57,7 @@ def plan_for_tables(request: Request, left: Shape, right: Shape) -> Plan:
         plan.notes += [left_out(name) for name in unmatched if name in shape.folder_columns]
     for name, partner in partners.items():
         before, after = left.stated_type(name), right.stated_type(partner)
-        if before and after and before != after:
+        if before and after and before != after and left.typing == right.typing:
             plan.types[name] = before, after
     return plan
 
@@ -77,7 +77,7 @@ def speller_for(shape: Shape, layout: Layout, closeness: Closeness, spelling: st
     """For a table whose other side is a stored sketch."""
     sources = []
     for name in map(shape.header.require, layout.names):
-        kind = _nested_kind(shape.columns[name]) if closeness else None
+        kind = _nested_kind(closeness, name, shape.columns[name])
         sources.append(Source(name, _reading(closeness, shape, name, kind)))
     return RowSpeller(layout, tuple(sources), spelling)
 
@@ -126,25 +126,33 @@ def partners_of(ours: list[str], theirs: list[str]) -> dict[str, str]:
 
 def _sources(closeness: Closeness, *sides: tuple[Shape, str]) -> list[Source]:
     """Both are read as one type, unless they have it already."""
-    by_trust = sorted(sides, key=lambda side: side[0].spelling != TYPED)
+    by_trust = sorted(sides, key=lambda side: not side[0].chose_type(side[1]))
     types = list({str(kind): kind for shape, name in by_trust for kind in shape.columns[name]}.values())
-    kind = reduce(kinds.common, types) if len(types) > 1 else _nested_kind(types) if closeness else None
+    are_typed = all(shape.keeps_types for shape, _ in sides)
+    if len(types) > 1 and not all(shape.typing == JSON for shape, _ in sides):
+        kind = reduce(partial(kinds.common, widen=are_typed and not any(map(kinds.is_text, types))), types)
+    else:
+        kind = _nested_kind(closeness, sides[0][1], types)
     gap = None
     if any(DELIMITED in shape.formats for shape, _ in sides):
-        group = kinds.family(types[0] if kind is None else kind)
-        if group in (kinds.Family.TEXT, kinds.Family.BYTES):
-            gap = EMPTY
-        elif group in kinds.FLOATS or kind == kinds.ANY_NUMBER:
-            gap = NAN
+        gap = _gap_in_text(reduce(kinds.common, types))
     readings = [_reading(closeness, shape, name, kind) for shape, name in sides]
-    are_alike = len(types) == 1 and all(shape.keeps_types for shape, _ in sides)
+    are_alike = are_typed and len(types) == 1
     unspelt = types[0] if are_alike and readings[0].places is None and can_stay_unspelt(types[0]) else None
     return [Source(name, reading, gap, unspelt) for (_, name), reading in zip(sides, readings, strict=True)]
 
 
-def _nested_kind(types: Sequence[pa.DataType]) -> pa.DataType | None:
+def _gap_in_text(kind: pa.DataType) -> str | None:
+    """The value of this type that delimited text cannot tell from a missing cell."""
+    if kinds.family(kind) in (kinds.Family.TEXT, kinds.Family.BYTES):
+        return EMPTY
+    return NAN if kinds.family(kind) in kinds.FLOATS or kind == kinds.ANY_NUMBER else None
+
+
+def _nested_kind(closeness: Closeness, name: str, types: Sequence[pa.DataType]) -> pa.DataType | None:
     """Nested values that come as text must be taken apart before they can be rounded."""
-    return kinds.ANY_JSON if any(kinds.family(kind) in kinds.NESTED for kind in types) else None
+    holding = kinds.NESTED | ({kinds.Family.TEXT} if fold(name) in dict(closeness.digits) else set())
+    return kinds.ANY_JSON if closeness and not holding.isdisjoint(map(kinds.family, types)) else None
 
 
 def _reading(closeness: Closeness, shape: Shape, name: str, kind: pa.DataType | None) -> Reading:
@@ -152,5 +160,7 @@ def _reading(closeness: Closeness, shape: Shape, name: str, kind: pa.DataType | 
     held = {kinds.family(leaf) for own in shape.columns[name] for leaf in kinds.leaves(own)}
     if digits is not None and held.isdisjoint(_ROUNDED):
         raise ValueError(f"{shape.label}: the column {name!r} holds no numbers, so it cannot be rounded")
-    typed = shape.spelling == TYPED and name not in shape.folder_columns
-    return Reading(kind, typed, digits, closeness.time_precision, closeness.fold_text)
+    null_words = shape.typing is None or name in shape.folder_columns
+    return Reading(
+        kind, shape.chose_type(name), null_words, digits, closeness.time_precision, closeness.fold_text
+    )

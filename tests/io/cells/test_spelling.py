@@ -54,7 +54,6 @@ CASES = [
     (b"\\x00", pa.binary(), "\\x5c783030", True),
     (b"\\xyz", pa.binary(), "\\xyz", False),
     (ID.bytes, pa.uuid(), str(ID), False),
-    ('{"b": 1e2, "a": [1.50]}', pa.json_(), '{"a":[1.5],"b":100}', True),
     ('say "\\\n\x01é', pa.string_view(), 'say "\\\n\x01é', False),
     ([("z", 1), ("a", None)], COUNTS, '{"a":null,"z":1}', True),
     ([(10, True), (9, False)], pa.map_(pa.int8(), pa.bool_()), '{"10":true,"9":false}', True),
@@ -65,10 +64,12 @@ CASES = [
     ({"y": Decimal("2.50"), "x": None}, None, '{"x":null,"y":2.5}', True),
     ({"y": 2.5, "x": ["a"]}, None, '{"x":["a"],"y":2.5}', False),
 ]
+if hasattr(pa, "json_"):
+    CASES.append(('{"b": 1e2, "a": [1.50]}', pa.json_(), '{"a":[1.5],"b":100}', True))
 
 
 def read(cells, kind, **options):
-    return as_text(pa.array(cells, pa.string()), Reading(kind, **options)).to_pylist()
+    return as_text(pa.array(cells, pa.string()), Reading(kind, null_words=True, **options)).to_pylist()
 
 
 @pytest.mark.parametrize(("value", "kind", "text", "corrected"), CASES, ids=[case[2][:30] for case in CASES])

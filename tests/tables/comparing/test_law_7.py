@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from beam_sketches.io import column_of
 from beam_sketches.io._formats import Tally
 from beam_sketches.tables._comparing import Request
 from beam_sketches.tables._comparing.plan import plan_for_tables
@@ -102,7 +103,6 @@ FAITHFUL = [
     (one([("a", 1), ("b", 2)], PAIRS), one({"b": 2, "a": 1})),
     (one([("a", 1)], PAIRS), one([{"key": "a", "value": 1}])),
     (one({"a": 1, "b": None}), b'{"a": 1e0}'),
-    (one('{"b": 1.0, "a": 2}', pa.json_()), '{"a":2,  "b":1}'),
     (b'{"b": [1.0], "a": 2}', '{"a":2,  "b":[1]}'),
     (b"2.50e-1", "0.25"),
     (b"-Infinity", one(-float("inf"))),
@@ -111,8 +111,17 @@ FAITHFUL = [
     (one(None, pa.float64()), "NaN"),  # Arrow and pandas read it so
     (one(None), "NA"),
 ]
+if hasattr(pa, "json_"):
+    FAITHFUL.append((one('{"b": 1.0, "a": 2}', pa.json_()), '{"a":2,  "b":1}'))
 DAMAGED = [
-    (one(1 / 3), one(1 / 3, pa.float32())),
+    (one(0.3), one(0.3, pa.float32())),
+    (one([0.3]), one([0.3], SINGLES)),
+    (one("NA"), one(None)),
+    (one(""), one(None, pa.int64())),
+    (b'"NA"', one(None, pa.int64())),
+    ('["NA"]', one([None], pa.list_(pa.int64()))),
+    (b"true", b"1"),
+    (b'"1.50"', b"1.5"),
     (one(2**53 + 1), one(2.0**53)),
     (one(1152921504606847000), one(2.0**60)),
     (one(Decimal("0.1000000000000000001")), one(0.1)),
@@ -154,6 +163,26 @@ def test_the_type_of_a_column_is_that_of_all_its_files(tmp_path):
     assert differing(opened(tmp_path / "parts"), opened(tmp_path / "all.csv")) == []
 
 
+def test_int96_cannot_say_whether_it_has_a_zone(table, tmp_path):
+    instant = one(DAY, pa.timestamp("us", "UTC"))
+    options = {"use_deprecated_int96_timestamps": True, "store_schema": False}
+    pq.write_table(pa.table({"n": [0], "v": instant}), tmp_path / "spark.parquet", **options)
+    spark = opened(tmp_path / "spark.parquet")
+    for other in map(table, [instant, one(DAY)]):
+        assert differing(spark, other) == differing(other, spark) == []
+
+
+def test_json_values_that_became_strings_are_a_change_of_type(table):
+    plan = plan_for_tables(Request(), table(b"7")[0], table(b'"7"')[0])
+    assert plan.types == {"v": ("number", "string")}
+
+
+def test_python_values_have_a_nested_type_only_if_it_loses_nothing():
+    assert column_of([[1], None, []]).type == pa.list_(pa.int64())
+    assert column_of([{"a": 1}, {"b": 2}]).to_pylist() == ['{"a":1}', '{"b":2}']
+    assert column_of([[2**53 + 1, 0.5]]).to_pylist() == ["[9007199254740993,0.5]"]
+
+
 def test_options_mean_the_same_in_every_format(table):
     options = {"round": {"V": 1}, "time_precision": "s", "fold_text": True}
     typed = one({"x": 0.25, "At": DAY.replace(microsecond=999_999), "who": "ANN  Lee"})
@@ -164,5 +193,6 @@ def test_options_mean_the_same_in_every_format(table):
             fewer = {name: value for name, value in options.items() if name != option}
             assert len(differing(table(typed), table(other), **fewer)) == 2
     assert differing(table(b"[0.25]"), table(b"[0.34]"), **options) == []
+    assert differing(table("[0.25]"), table("[0.34]"), **options) == []
     assert differing(table("0.25"), table("0.340"), **options) == []
     assert len(differing(table("0.249"), table("0.251"), **options)) == 2
