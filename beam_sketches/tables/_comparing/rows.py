@@ -10,8 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._keys import Columns, Key, identify
-from ...io import Reading, as_text, corrected_cells, each_value, fold, kinds
-from ...io._cells import decoded
+from ...io import Reading, as_text, corrected_cells, decoded, each_value, fold, kinds
 from ...sketches._audit import DifferenceSketch
 from ...transforms._passes import absorb, hashed
 from .by_value import BY_VALUE, by_value
