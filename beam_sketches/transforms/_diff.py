@@ -1,15 +1,21 @@
 """The difference of two collections, without a join."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
+
+import apache_beam as beam
 
 from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
-from .._keys import Batch, Columns, as_list
+from .._keys import Batch, Columns, Key, as_list
 from ..results import Difference
 from ..sketches._audit import DifferenceSketch, difference_from
-from ._engine import InputOptions, Selector, pick, sketch_difference
+from ._engine import InputOptions, Record, Selector, pick, sketch_difference
 from ._passes import Chunk, ChunkedAggregation, absorb, hashed, look_in_chunks, require_second_look
+
+# What tells a row's id: a function of the row, or the names of its fields, or their positions.
+_Identifier = Callable[[Record], Key] | list[str] | list[int]
 
 
 class Diff(ChunkedAggregation):
@@ -33,7 +39,7 @@ class Diff(ChunkedAggregation):
         **options: Unpack[InputOptions],
     ) -> None:
         identifying = _names(id)
-        identifier: Any = identifying or id
+        identifier: _Identifier | None = id if callable(id) else identifying or None
         prototype = DifferenceSketch(
             capacity,
             error=error,
@@ -50,7 +56,7 @@ class Diff(ChunkedAggregation):
         self._make = partial(hashed, prototype.seed)
         self._feed = partial(_feed_rows, identifier)
 
-    def _aggregate(self, sides: Any) -> Any:
+    def _aggregate(self, sides: list[beam.PCollection]) -> beam.PCollection:
         prototype, inputs = self._prototype, self._chunk_inputs()
         if prototype.row_bytes is None:
             require_second_look(sides[0].windowing, "Diff", "Pass key_bytes= to carry rows in the sketch")
@@ -62,8 +68,7 @@ class Diff(ChunkedAggregation):
         return self._ungroup(look_in_chunks(drafts, [left, right], difference_from, Difference))
 
 
-def _feed_rows(identifier: Any, sketch: DifferenceSketch, chunk: Chunk) -> None:
-    """`identifier` is None, a function of a row, or a list of its names or of positions in it."""
+def _feed_rows(identifier: _Identifier | None, sketch: DifferenceSketch, chunk: Chunk) -> None:
     places = None if identifier is None else sketch.places_for(_identities(chunk.items, identifier))
     absorb(sketch, chunk, sketch.row_bytes, places)
 
@@ -77,13 +82,12 @@ def _names(selector: Selector) -> list[str]:
     return list(names)
 
 
-def _identities(rows: Batch, identifier: Any) -> Batch:
+def _identities(rows: Batch, identifier: _Identifier) -> Batch:
     if callable(identifier):
         return list(map(identifier, as_list(rows)))
-    by_position = isinstance(identifier[0], int)
-    if isinstance(rows, Columns) and (by_position or set(identifier) <= set(rows.names or ())):
-        positions = identifier if by_position else map((rows.names or []).index, identifier)
+    names = [part for part in identifier if isinstance(part, str)]
+    positions = [part for part in identifier if isinstance(part, int)]
+    if isinstance(rows, Columns) and set(names) <= set(rows.names or ()):
+        positions += map((rows.names or []).index, names)
         return Columns([rows.columns[position] for position in positions], None, len(rows))
-    if by_position:
-        return [[row[position] for position in identifier] for row in as_list(rows)]
-    return [pick(identifier, row) for row in as_list(rows)]
+    return [pick(names, row) if names else [row[position] for position in positions] for row in as_list(rows)]

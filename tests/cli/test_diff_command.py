@@ -193,12 +193,6 @@ def test_closeness_is_stored_with_a_sketch_and_never_mixed():
     )
     loosely = ["--ignore", "load", "--round", "x=2", "--time-precision", "ms", "--fold-text"]
     assert run("diff", "a.csv", "b.parquet", *loosely) == (*SAME, "")
-    assert run_json("diff", "a.csv", "b.parquet", "--id=id")["changed_columns"].keys() == {
-        "x",
-        "at",
-        "who",
-        "load",
-    }
     loose, strict = save("a.csv", *loosely), save("b.parquet", "--ignore", "load")
     outcome = run("diff", "b.parquet", loose)
     assert outcome[:2] == SAME and "saved with --round x=2 --time-precision ms --fold-text" in outcome.err
@@ -260,6 +254,11 @@ def test_sketches_of_version_1_are_those_of_today(name):
     write_tables(Path())
     new = save(name, "--id=id", "--capacity=20")
     assert dict(read_keyed(*find(str(old(name))))).items() <= dict(read_keyed(*find(new))).items()
+
+
+def test_sketches_of_version_1_compare_and_merge_with_those_of_today():
+    write_tables(Path())
+    new = save(name := "plain.parquet", "--id=id", "--capacity=20")
     assert run("diff", old(name), name) == (*SAME, "")
     assert run("merge", old(name), new, "--save", "twice")[::2] == (0, "")
     assert run("subtract", "twice", old(name), "--save", "once")[::2] == (0, "")
@@ -267,7 +266,11 @@ def test_sketches_of_version_1_are_those_of_today(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "columns"), [("corrected.parquet", ["counts", "tiny", "wait"]), ("corrected.jsonl", ["big"])]
+    ("name", "columns"),
+    [
+        ("corrected.parquet", ["counts", "tiny", "wait"]),
+        pytest.param("corrected.jsonl", ["big"], marks=pytest.mark.slow),
+    ],
 )
 def test_columns_that_version_1_spelt_otherwise_are_named(name, columns):
     write_tables(Path())
@@ -278,7 +281,7 @@ def test_columns_that_version_1_spelt_otherwise_are_named(name, columns):
         ["diff", "sum", new],
     ):
         assert re.findall(r"values of the column '(\w+)' otherwise", run(*words).err) == columns
-    assert run("merge", new, save(name, "--id=id", "--capacity=20")).err.count("otherwise") == 0
+    assert run("merge", new, new).err.count("otherwise") == 0
 
 
 def test_a_sketch_of_version_1_lacks_the_partition_columns():

@@ -90,7 +90,8 @@ def test_files_are_read_again_only_for_rows_to_show(right, reads, tmp_path, monk
     monkeypatch.setattr(
         Dataset, "read", lambda data, *rest: seen.append(data.sources[0].file.label[-1]) or read(data, *rest)
     )
-    [found] = run(lambda p: tuple(p | name >> ReadFiles(tmp_path / name) for name in "ab") | Compare())
+    flags = ["--runtime_type_check"] * (reads == "aabb")
+    [found] = run(lambda p: tuple(p | it >> ReadFiles(tmp_path / it) for it in "ab") | Compare(), *flags)
     assert "".join(sorted(seen)) == reads
     assert found.only_left == [({"v": "2"}, 1)] * (2 not in right)
 

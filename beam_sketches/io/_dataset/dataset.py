@@ -44,7 +44,11 @@ class Dataset:
         self.integer_columns = [header.require(name) for name in integer_columns]
         self.names = list(dict.fromkeys(self.columns + self.integer_columns))
         model = self.sources[0].file.label if columns is None else None
-        self._own_names = [spelled_in(source, self.names, model) for source in self.sources]
+        # What each source calls the columns.
+        self._own_names = [
+            dict(zip(self.names, spelled_in(source, self.names, model), strict=True))
+            for source in self.sources
+        ]
         # `7` in one file and "7" in the next must not be two keys.
         disagree = any(len(set(map(is_text, self.kinds(name)))) > 1 for name in self.names)
         self.as_text = (as_text or disagree or not self.typed) and options.format != "bytes"
@@ -52,7 +56,7 @@ class Dataset:
         if keep_integers and self.typed and not any(map(null_values, self.sources)):
             self._kept |= {name for name in self.names if all(map(pa.types.is_integer, self.kinds(name)))}
 
-    def _named_sources(self) -> Iterator[tuple[Source, list[str]]]:
+    def _named_sources(self) -> Iterator[tuple[Source, dict[str, str]]]:
         return zip(self.sources, self._own_names, strict=True)
 
     @property
@@ -71,21 +75,21 @@ class Dataset:
 
     def _listed_in(self, lists: list[list[str]]) -> list[str]:
         """The `names` that some source has in its list."""
-        by_source = list(zip(self._own_names, lists, strict=True))
-        return [
-            name for at, name in enumerate(self.names) if any(own[at] in listed for own, listed in by_source)
-        ]
+        by_source = [(own, listed) for own, listed in zip(self._own_names, lists, strict=True) if listed]
+        return [name for name in self.names if any(own[name] in listed for own, listed in by_source)]
 
     def kinds(self, name: str) -> list[pa.DataType]:
         """The types that a column has in the files, each once."""
-        place = self.names.index(name)
-        found = [_stated_type(source, own[place]) for source, own in self._named_sources()]
+        found = [_stated_type(source, own[name]) for source, own in self._named_sources()]
         return list({str(kind): kind for kind in found}.values())
 
     def unread_columns(self) -> list[str]:
         """What the files have besides `names`."""
         names = (
-            name for source, own in self._named_sources() for name in source.all_names() if name not in own
+            name
+            for source, own in self._named_sources()
+            for name in source.all_names()
+            if name not in own.values()
         )
         return list(dict.fromkeys(names))
 
@@ -101,8 +105,6 @@ class Dataset:
         """The same rows with fewer columns. The integer columns stay, since they decide which rows are bad."""
         narrow = copy.copy(self)
         narrow.columns, narrow.names = columns, list(dict.fromkeys(columns + self.integer_columns))
-        places = [self.names.index(name) for name in narrow.names]
-        narrow._own_names = [[own[place] for place in places] for own in self._own_names]
         return narrow
 
     def pieces(self, workers: int) -> list[tuple[int, Piece]]:
@@ -111,8 +113,8 @@ class Dataset:
         return [(index, piece) for index, source in enumerate(self.sources) for piece in source.pieces(each)]
 
     def read(self, index: int, piece: Piece, tally: Tally) -> Iterator[pa.Table]:
-        source = self.sources[index]
-        for batch in source.read(piece, self._own_names[index], tally):
+        source, own = self.sources[index], self._own_names[index]
+        for batch in source.read(piece, [own[name] for name in self.names], tally):
             table = self._finish(source, batch, tally)
             if table.num_rows:
                 yield table

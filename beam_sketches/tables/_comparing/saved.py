@@ -42,6 +42,12 @@ class SavedTable:
         )
 
     @classmethod
+    def without_remarks(cls, stored: Mapping[Key, bytes]) -> dict[Key, bytes]:
+        """What there is to show of any keyed sketches."""
+        is_ours = cls.is_stored(stored)
+        return {key: data for key, data in stored.items() if not (is_ours and _is_remark(key))}
+
+    @classmethod
     def of(cls, stored: bytes | Mapping[Key, bytes], label: str) -> "SavedTable":
         foreign = IncompatibleSketchError(f"{label} holds sketches that diff --save did not store")
         if isinstance(stored, bytes) or not cls.is_stored(stored):

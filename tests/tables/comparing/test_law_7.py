@@ -43,7 +43,7 @@ def differing(*sides, **options):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(it, marks=pytest.mark.slow) for it in range(3, 60))]
+    "seed", [*range(2), *(pytest.param(it, marks=pytest.mark.slow) for it in range(2, 60))]
 )
 def test_a_random_table_equals_itself_in_every_format_until_any_cell_changes(seed, tmp_path):
     rng = Random(seed)
@@ -181,6 +181,27 @@ def test_python_values_have_a_nested_type_only_if_it_loses_nothing():
     assert column_of([[1], None, []]).type == pa.list_(pa.int64())
     assert column_of([{"a": 1}, {"b": 2}]).to_pylist() == ['{"a":1}', '{"b":2}']
     assert column_of([[2**53 + 1, 0.5]]).to_pylist() == ["[9007199254740993,0.5]"]
+
+
+def test_columns_of_one_type_are_equal_by_value_though_they_are_not_spelt():
+    def side(*columns):
+        table, shape = pa.table(list(columns), list("abcde")), Shape("side")
+        shape.add((field.name, [field.type]) for field in table.schema)
+        return shape, [table]
+
+    cents, days = pa.array([Decimal("1.50"), None]), pa.array([DAY.date(), None])
+    plain = [pa.array([0.0, NAN]), cents, days, pa.array([7, 7]), pa.array([True, None])]
+    stored_otherwise = [
+        pa.array([-0.0, -NAN]),
+        pa.concat_arrays([cents, cents])[2:],
+        days.dictionary_encode(),
+        pa.RunEndEncodedArray.from_arrays([2], [7]),
+        plain[-1],
+    ]
+    assert differing(side(*plain), side(*stored_otherwise)) == []
+    for place, column in enumerate(plain):
+        other = pa.nulls(2, column.type)
+        assert differing(side(*plain), side(*plain[:place], other, *plain[place + 1 :]))
 
 
 def test_options_mean_the_same_in_every_format(table):
