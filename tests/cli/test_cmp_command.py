@@ -22,9 +22,9 @@ def files(tmp_path):
     ("left", "right", "answer"),
     [
         (b"\0\xff" * 9000, gzip.compress(b"\0\xff" * 9000), (None, None, None)),
-        (b"", b"", (None, None, None)),
+        pytest.param(b"", b"", (None, None, None), marks=pytest.mark.slow),
         (b"abc\n", b"abc\r\n", (3, 10, 13)),
-        (b"", b"\0", (0, None, 0)),
+        pytest.param(b"", b"\0", (0, None, 0), marks=pytest.mark.slow),
     ],
     ids=["same", "empty", "differ", "prefix"],
 )

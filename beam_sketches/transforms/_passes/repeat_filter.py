@@ -99,9 +99,10 @@ def _has_suspects(survey: Survey) -> bool:
     return survey.has_suspects
 
 
-def _suspects_in(survey: Survey, chunk: Chunk) -> Chunk:
+def _suspects_in(survey: Survey, chunk: Chunk) -> Chunk | None:
+    """None stands for no rows, as does an empty chunk."""
     rows = None if survey.scale is None else survey.suspects_among(chunk.items)
-    return chunk if rows is None else chunk.only(rows)
+    return chunk if rows is None else chunk.only(rows) if len(rows) else None
 
 
 class _Runs(beam.DoFn):
@@ -116,7 +117,7 @@ class _Runs(beam.DoFn):
         self, element: Record, survey: Survey, _: Gate, window: BoundedWindow = beam.DoFn.WindowParam
     ) -> Iterator[WindowedValue]:
         group, chunk = element[0], _suspects_in(survey, element[1])
-        if not len(chunk):
+        if not chunk:
             return
         ids = ids_in_group(group, chunk.ids, self._seed)
         # Deletes are left out. A key whose weights sum to 2 or more is here at least twice all the same.
@@ -157,7 +158,7 @@ class _Candidates(beam.DoFn):
         if window not in self._latest:
             self._latest = {window: Candidates(SeenTwice(survey.rows), repeats)}
         group, chunk = element[0], _suspects_in(survey, element[1])
-        if not len(chunk):
+        if not chunk:
             return
         rows = self._latest[window].rows_among(ids_in_group(group, chunk.ids, self._seed))
         if len(rows):

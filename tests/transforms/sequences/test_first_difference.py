@@ -46,7 +46,14 @@ def elements(side, batched):
     return found
 
 
-@pytest.mark.parametrize(("batched", "order"), [(True, "position"), (False, "position"), (True, "timestamp")])
+@pytest.mark.parametrize(
+    ("batched", "order"),
+    [
+        (True, "position"),
+        pytest.param(False, "position", marks=pytest.mark.slow),
+        pytest.param(True, "timestamp", marks=pytest.mark.slow),
+    ],
+)
 def test_however_each_side_is_cut(tiny_blocks, batched, order):
     def build(pipeline):
         sides = [source(pipeline, elements(side, batched), str(side)) for side in range(2)]
