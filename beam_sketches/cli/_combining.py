@@ -28,7 +28,8 @@ def combine(job: Job, args: argparse.Namespace, added: list[File], taken: list[F
     elif isinstance(total, bytes):
         report = sketches.one(tables.describe(total, args.top))
     else:
-        report = sketches.by_key((key, tables.describe(data, args.top)) for key, data in total.items())
+        shown = tables.SavedTable.without_remarks(total)
+        report = sketches.by_key((key, tables.describe(data, args.top)) for key, data in shown.items())
     if "<id " in report.text and not args.json:
         job.notes.append("some keys are shown as ids: only sketches saved with --key-bytes can spell them")
     if hasattr(args, "save"):

@@ -52,12 +52,19 @@ class LinearState(RecordSketch, Subtractable):
         if self._blocks is not None:
             self._spill()
         elif self._log:
-            width, log = self._plan.width, self._net(self._log)
-            self._packed = packed = merge_table(self._packed, log, width, self._parity)
+            self._log = self._net(self._log)
+            self._shelve()
+
+    def _shelve(self) -> None:
+        """Empties the netted log into the table, or both into the counters if they have too many keys."""
+        width, most_keys = self._plan.width, self._most_keys()
+        if self._packed or len(self._log) <= 8 * width * most_keys:
+            self._packed = packed = merge_table(self._packed, self._log, width, self._parity)
             self._log, keys = bytearray(), table_length(packed, width)
             self._limit = max(FIRST_LOG_BYTES, _BYTES_A_KEY * keys - len(packed), len(packed) // 4)
-            if keys > self._most_keys():
-                self._spill()
+            if keys <= most_keys:
+                return
+        self._spill()
 
     def _most_keys(self) -> int:
         if self._compressed:

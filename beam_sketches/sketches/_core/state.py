@@ -283,7 +283,7 @@ def in_blocks(log: bytearray, width: int) -> list[Words]:
 
 def _look_ahead(blocks: Iterator[Words], most_keys: int) -> tuple[list[Words], bool]:
     """The first blocks, and whether a sample of their ids shows well over `most_keys` keys."""
-    head, wanted = [], 3 * most_keys // 2 + 1
+    head, wanted = [], 13 * most_keys // 10 + 1
     for records in blocks:
         head.append(records)
         wanted -= len(records)
@@ -296,4 +296,4 @@ def _look_ahead(blocks: Iterator[Words], most_keys: int) -> tuple[list[Words], b
     seen = [*head[:-1], head[-1][: len(head[-1]) + wanted]]
     sample = np.concatenate([part.compress(part[:, 0] & (step - 1) << 8 == 0, axis=0) for part in seen])
     keys = len(net_records(sample.tobytes(), sample.shape[1])) // (8 * sample.shape[1]) * step
-    return head, keys > 1.25 * most_keys
+    return head, keys > 1.17 * most_keys
