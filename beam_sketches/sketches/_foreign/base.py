@@ -103,7 +103,7 @@ class ForeignSketch(Generic[S], Sketch):
 
     def _fold(self, other: Self, negate: bool) -> None:
         self._state = self._settled().merged(other._settled())
-        self._plan = self._of(self._state)._plan
+        self._plan = self._of(self._state)._plan  # noqa: SLF001
 
     def copy(self) -> Self:
         return self._of(self._settled().copy())

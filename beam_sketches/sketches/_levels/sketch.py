@@ -99,4 +99,4 @@ class LevelSketch(LinearSketch):
 
 def reading_of(sketch: LevelSketch) -> Reading:
     """What the sketch tells now. This is a function because a method would be public."""
-    return sketch._reading()
+    return sketch._reading()  # noqa: SLF001

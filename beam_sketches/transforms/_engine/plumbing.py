@@ -68,7 +68,7 @@ def with_windowing(pcoll: beam.PCollection, label: str, windowing: beam.Windowin
     WindowFn written in Python.
     """
     same = pcoll | label >> beam.Map(itself).with_output_types(pcoll.element_type)
-    same._windowing = windowing
+    same._windowing = windowing  # noqa: SLF001
     return same
 
 
