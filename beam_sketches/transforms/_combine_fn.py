@@ -4,7 +4,7 @@ from typing import Any, Unpack
 
 from ..sketches import Sketch
 from ..sketches._core import access
-from ._engine import Inputs, ItemOptions, MergeFn, Record, Shown, blank_like, describe, require_known
+from ._engine import Inputs, ItemOptions, MergeFn, Shown, blank_like, describe, require_known
 
 
 class SketchCombineFn(MergeFn):
@@ -22,7 +22,7 @@ class SketchCombineFn(MergeFn):
     def create_accumulator(self) -> Sketch:
         return access.blank(self._prototype)
 
-    def add_input(self, total: Sketch, element: Record) -> Sketch:  # type: ignore[override]
+    def add_input(self, total: Sketch, element: Any) -> Sketch:  # type: ignore[override]
         if self._plain:
             total.add(element)
         else:

@@ -47,7 +47,7 @@ class FindCommonItems(ChunkedAggregation):
         self._make, self._feed = partial(offsets_in, self._ids), add_offsets
 
     def _aggregate(self, sides: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
-        remedy = "If neither input repeats an id, flatten them and use FindDuplicates"
+        remedy = "Use FindDuplicates on both inputs flattened, if neither repeats an id"
         require_second_look(sides[0].windowing, "FindCommonItems", remedy)
         chunks = self._chunks(sides[0], "ChunkLeft"), self._chunks(sides[1], "ChunkRight")
         pairs = sketch_pairs(chunks, self._chunk_inputs(), self._prototype, _both, _Pair)

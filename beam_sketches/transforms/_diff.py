@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 import apache_beam as beam
 
@@ -11,11 +11,11 @@ from .._checks import DEFAULT_CONFIDENCE, DEFAULT_SEED
 from .._keys import Batch, Columns, Key, as_list
 from ..results import Difference
 from ..sketches._audit import DifferenceSketch, difference_from
-from ._engine import InputOptions, Record, Selector, pick, sketch_difference
+from ._engine import InputOptions, Selector, pick, sketch_difference
 from ._passes import Chunk, ChunkedAggregation, absorb, hashed, look_in_chunks, require_second_look
 
 # What tells a row's id: a function of the row, or the names of its fields, or their positions.
-_Identifier = Callable[[Record], Key] | list[str] | list[int]
+_Identifier = Callable[[Any], Key] | list[str] | list[int]
 
 
 class Diff(ChunkedAggregation):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 import apache_beam as beam
 import numpy as np
@@ -23,7 +23,6 @@ from ._engine import (
     Check,
     InputOptions,
     Inputs,
-    Record,
     Shown,
     TickByTick,
     pair,
@@ -80,7 +79,7 @@ class MonitorMoment(Aggregation, per_key=True):
         return {**super().display_data(), **shown, **alarm}
 
 
-def _events_of(inputs: Inputs, seed: int, element: Record) -> list[tuple[int, bytes]]:
+def _events_of(inputs: Inputs, seed: int, element: Any) -> list[tuple[int, bytes]]:
     """The id of each site in an element, with its events packed as `_EVENT`s."""
     if inputs.paired:
         pair(element, "MonitorMoment takes (site, item) pairs", inputs.input_batched)
@@ -113,7 +112,7 @@ class _HashEvents(beam.DoFn):
 
     def process(
         self,
-        element: Record,
+        element: Any,
         timestamp: Timestamp = beam.DoFn.TimestampParam,
         window: BoundedWindow = beam.DoFn.WindowParam,
     ) -> Iterator[WindowedValue] | None:

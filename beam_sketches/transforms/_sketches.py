@@ -1,7 +1,7 @@
 """Transforms whose output is the sketch itself, to store, merge or query later."""
 
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 import apache_beam as beam
 
@@ -15,7 +15,6 @@ from ._engine import (
     Inputs,
     MergeFn,
     Query,
-    Record,
     blank_like,
     group_type,
     keyed,
@@ -54,7 +53,7 @@ class MergeSketches(Aggregation):
         return self._ungroup(merged | "DropEmpty" >> beam.Filter(_has_sketch))
 
 
-def _opened(element: Record, inputs: Inputs, prototype: Sketch | None) -> tuple[Group, Sketch]:
+def _opened(element: Any, inputs: Inputs, prototype: Sketch | None) -> tuple[Group, Sketch]:
     group, sketch = inputs.split(element)
     if isinstance(sketch, bytes | bytearray | memoryview):
         sketch = Sketch.from_bytes(sketch)

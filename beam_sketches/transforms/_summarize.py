@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import apache_beam as beam
 
@@ -23,7 +23,6 @@ from ._engine import (
     MergeEachFn,
     OneSketch,
     Query,
-    Record,
     Selector,
     Shown,
     answer_field,
@@ -175,13 +174,13 @@ class _Rows(beam.DoFn):
     def __init__(self, row_type: Hint, group_by: Selector) -> None:
         self._row_type, self._grouped, self._several = row_type, group_by is not None, is_several(group_by)
 
-    def process(self, pair: tuple[Record, list[object]]) -> list[Record]:
+    def process(self, pair: tuple[Any, list[Any]]) -> list[Any]:
         group, answers = pair
         columns = group if self._several else [group] * self._grouped
         return [_class_of(self._row_type)(*columns, *answers)]
 
 
-def _check(fillers: Sequence[OneSketch], grouping: Inputs, element: Record) -> None:
+def _check(fillers: Sequence[OneSketch], grouping: Inputs, element: Any) -> None:
     batched = grouping.input_batched or is_table(element)
     for filler in fillers:
         inputs = replace(
@@ -190,5 +189,5 @@ def _check(fillers: Sequence[OneSketch], grouping: Inputs, element: Record) -> N
         check_items(inputs, filler.prototype, element)
 
 
-def _halve(grouping: Inputs, element: Record) -> tuple[Record, Record] | None:
+def _halve(grouping: Inputs, element: Any) -> tuple[Any, Any] | None:
     return halve_batch(grouping, element) if grouping.input_batched or is_table(element) else None

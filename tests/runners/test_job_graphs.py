@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from functools import cache
 
 import apache_beam as beam
 import pytest
@@ -20,13 +21,22 @@ from tests.support.pipelines import run, source
 from tests.transforms.streaming.cases import CASES, Event, small_id
 
 EVENTS = [beam.window.TimestampedValue(Event(i / 4, "ab"[i % 2], i % 5), i / 4) for i in range(16)]
+each_grouping = pytest.mark.parametrize(
+    "per_key", [pytest.param(False, marks=pytest.mark.slow), True], ids=["globally", "per key"]
+)
 
 
+@cache
 def graph(per_key):
     """Never run. For the FnApiRunner it would lack the gates that other runners get."""
     pipeline = beam.Pipeline(options=PipelineOptions(["--runner=BundleBasedDirectRunner"]))
     jobs.every_transform(jobs.bounded_shards(pipeline) | beam.FlatMap(jobs.shard), per_key)
     return pipeline
+
+
+@cache
+def portable(per_key):
+    return graph(per_key).to_runner_api()
 
 
 def update_keys(proto):
@@ -64,12 +74,27 @@ def test_pickled_transforms_give_the_same_answers(subtests):
             )
 
 
-@pytest.mark.parametrize(
-    "per_key", [pytest.param(False, marks=pytest.mark.slow), True], ids=["globally", "per key"]
-)
+@each_grouping
+def test_no_step_takes_or_gives_object(per_key):
+    """To Beam, `object` is one class among others: a schema row does not fit it, nor it a typed step."""
+
+    def steps(applied):
+        yield applied
+        for part in applied.parts:
+            yield from steps(part)
+
+    def hints(step):
+        declared = step.transform.get_type_hints() if step.transform else None
+        taken = declared.input_types[0][:1] if declared and declared.input_types else ()
+        return [*taken, *(out.element_type for out in step.outputs.values())]
+
+    every = steps(graph(per_key).transforms_stack[0])
+    assert [step.full_label for step in every if "'object'" in repr(hints(step))] == []
+
+
+@each_grouping
 def test_the_portable_proto_round_trips_with_deterministic_keys(per_key):
-    pipeline = graph(per_key)
-    proto = pipeline.to_runner_api()
+    pipeline, proto = graph(per_key), portable(per_key)
     revived = beam.Pipeline.from_runner_api(
         type(proto).FromString(proto.SerializeToString()), pipeline.runner, pipeline.options
     )
@@ -94,7 +119,9 @@ def pardo(step):
     return beam_runner_api_pb2.ParDoPayload.FromString(step.spec.payload if is_pardo else b"")
 
 
-@pytest.mark.parametrize("unbounded", [True, False], ids=["windowed stream", "bounded input"])
+@pytest.mark.parametrize(
+    "unbounded", [True, pytest.param(False, marks=pytest.mark.slow)], ids=["windowed stream", "bounded input"]
+)
 def test_a_streaming_job_has_no_side_input(unbounded):
     """Prism would read one too early, and Flink could not checkpoint it."""
     pipeline = beam.Pipeline(options=PipelineOptions(["--runner=FnApiRunner"], streaming=not unbounded))
@@ -106,8 +133,9 @@ def test_a_streaming_job_has_no_side_input(unbounded):
     assert [step.unique_name for step in steps if pardo(step).side_inputs] == []
 
 
-def test_every_side_input_of_a_batch_job_has_a_gate():
-    parts = graph(False).to_runner_api().components
+@each_grouping
+def test_every_side_input_of_a_batch_job_has_a_gate(per_key):
+    parts = portable(per_key).components
     steps = [step for step in parts.transforms.values() if pardo(step).side_inputs]
     names = {step.unique_name for step in steps}
     gated = {name for name in names if not name.endswith(".Gate") and "SketchCombineFn" not in name}
@@ -115,10 +143,8 @@ def test_every_side_input_of_a_batch_job_has_a_gate():
 
 
 def test_labels_and_coders_are_the_same_in_another_process():
-    here = update_keys(graph(True).to_runner_api())
-    script = (
-        f"import json; from {__name__} import *; print(json.dumps(update_keys(graph(True).to_runner_api())))"
-    )
+    here = update_keys(portable(True))
+    script = f"import json; from {__name__} import *; print(json.dumps(update_keys(portable(True))))"
     there = subprocess.run(
         [sys.executable, "-c", script],
         env={**os.environ, "PYTHONHASHSEED": "1"},

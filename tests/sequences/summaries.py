@@ -10,6 +10,7 @@ from beam_sketches.sequences._summaries.borders import Survey, best_period, shar
 from beam_sketches.sequences._summaries.mismatches import Mismatches, Question
 from beam_sketches.sequences._summaries.pieces import Again, Piece, answer_alone
 from beam_sketches.sequences._summaries.search import substring_ids
+from beam_sketches.sketches._core import access
 
 
 def pieces_of(parts):
@@ -43,7 +44,7 @@ def estimate_distance(codes, period, error, seed, refine, confidence=0.95):
 
 def estimate_moment(word, k, length, seed):
     transform = bs.SubstringMoment(k, length, seed=seed)
-    sketch = transform._prototype.copy()
+    sketch = access.as_counters(transform._prototype.copy())
     for ids in substring_ids(point_for(seed), length, *pieces_of([(0, word)])):
         sketch.update(ids)
     return transform._ask(sketch)

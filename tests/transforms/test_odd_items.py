@@ -6,7 +6,7 @@ from beam_sketches import OddItems
 from beam_sketches._kernels.dispatch import TWINS
 from beam_sketches._kernels.parity import flip_cells
 from beam_sketches.sketches._audit.parity import ParitySketch
-from beam_sketches.sketches._recovery import linear
+from beam_sketches.sketches._recovery import peeling_table
 from tests.support.pipelines import apply
 from tests.support.statistics import assert_rare
 
@@ -56,7 +56,7 @@ def test_the_counters_give_all_or_some_and_only_true_ones(odd):
 
 
 def test_too_few_cells_would_be_noticed(monkeypatch):
-    monkeypatch.setattr(linear, "cells_per_row", lambda capacity: 60)
+    monkeypatch.setattr(peeling_table, "cells_per_row", lambda capacity: 60)
     monkeypatch.setattr("beam_sketches.sketches._core.base._PLANS", {})
     with pytest.raises(AssertionError, match="failed"):
         assert_rare(failures(250, 250, range(10)), 10, 0.001)

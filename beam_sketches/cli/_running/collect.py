@@ -43,7 +43,7 @@ class _WriteBundles(beam.DoFn):
     def start_bundle(self) -> None:
         self._path, self._count = f"{self._prefix}-{uuid.uuid4().hex}", 0
 
-    def process(self, element: object) -> None:
+    def process(self, element: Any) -> None:
         if not self._count:
             self._stream = FileSystems.create(self._path)
         pickle.dump(element, self._stream, pickle.HIGHEST_PROTOCOL)

@@ -1,6 +1,7 @@
 """From one or two collections of rows to an answer for each column and window."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
@@ -9,7 +10,7 @@ from apache_beam.utils.windowed_value import WindowedValue
 
 from ...io import corrected_cells, fold, reader_of
 from ...sketches import Sketch
-from ...transforms._engine import Record, at_end_of, combine_keys, flatten, may_preaggregate
+from ...transforms._engine import at_end_of, combine_keys, flatten, may_preaggregate
 from .._columns import EXACT_VALUES, ColumnSketches
 from .._rows import as_tables
 from .plan import MOST_TOP, Plan
@@ -95,7 +96,7 @@ def _blank(_: bytes, side: Side, known: list[str]) -> Iterator[_Numbered]:
     yield from shards.items()
 
 
-def _answers(numbered: Record) -> Record:
+def _answers(numbered: Any) -> Any:
     return numbered[1]
 
 
@@ -140,7 +141,7 @@ class _DealStored(beam.DoFn):
         self._side, self._part = side, part
         self._wanted = plan.columns and set(map(fold, plan.columns))
 
-    def process(self, element: tuple[object, Sketch]) -> Iterator[_Numbered]:
+    def process(self, element: tuple[Any, Sketch]) -> Iterator[_Numbered]:
         key, sketch = element
         if not ColumnSketches.is_key(key):
             raise ValueError(f"a sketch has the key {key!r:.80}, so these are not a stored profile")

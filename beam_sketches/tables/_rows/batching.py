@@ -51,7 +51,7 @@ class _Batch(beam.DoFn):
         self._waiting: dict[BoundedWindow, list[Row]] = {}
         self._cells = 0
 
-    def process(self, element: object, window: BoundedWindow = beam.DoFn.WindowParam) -> Iterator[pa.Table]:
+    def process(self, element: Any, window: BoundedWindow = beam.DoFn.WindowParam) -> Iterator[pa.Table]:
         if isinstance(element, pa.Table | pa.RecordBatch):
             yield pa.table(element)
         elif not self._room:

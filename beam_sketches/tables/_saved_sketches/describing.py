@@ -7,6 +7,7 @@ from ..._keys import Key, KeyId
 from ...results import Estimate, KeyCount
 from ...sketches import (
     MomentSketch,
+    NormSketch,
     QuantileSketch,
     RecoverySketch,
     Sketch,
@@ -40,6 +41,8 @@ def _figures(sketch: Sketch, top: int) -> dict[str, Figure]:
             "max_count": sketch.max_count(),
             "top": reading_of(sketch).top(top),
         }
+    if isinstance(sketch, NormSketch):
+        return {"f1": sketch.moment(1), "f2": sketch.moment(2), "entropy": sketch.entropy()}
     if isinstance(sketch, RecoverySketch):
         counts = sketch.recover()
         found = None if counts is None else list(map(KeyCount._make, counts.items()))

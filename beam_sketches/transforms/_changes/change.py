@@ -6,18 +6,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
-from typing import Literal
-
-from .._engine import Record
+from typing import Any, Literal
 
 # An object of an event's JSON.
-Fields = Mapping[str, Record]
-Row = dict[str, Record]
+Fields = Mapping[str, Any]
+Row = dict[str, Any]
 # It ascends through the log.
 Position = tuple[int, ...]
 Action = Literal["insert", "update", "delete", "truncate"]
 # Turns a value as an event spells it into what a database driver would give.
-Decode = Callable[[Record], Record]
+Decode = Callable[[Any], Any]
 UNAVAILABLE = object()
 
 
@@ -48,7 +46,7 @@ def warn_once(message: str) -> None:
     logging.getLogger("beam_sketches").warning(message)
 
 
-def decoded(value: Record, decode: Decode | None) -> Record:
+def decoded(value: Any, decode: Decode | None) -> Any:
     if value is not None and decode is not None:
         # What Python cannot hold, such as the date `infinity`, stays as it is spelt. It still cancels.
         with suppress(ValueError, ArithmeticError):
@@ -60,7 +58,7 @@ def exact_decimal(number: float | Decimal | str) -> Decimal:
     return Decimal(repr(number) if isinstance(number, float) else number)
 
 
-def _plain(value: Record) -> Record:
+def _plain(value: Any) -> Any:
     if isinstance(value, Written):
         return float(value) if exact_decimal(float(value)) == value else Decimal(value)
     if isinstance(value, list):

@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterator
 from decimal import Decimal
 from functools import lru_cache, partial
+from typing import Any
 from uuid import UUID
 
 import numpy as np
 
-from .._engine import Record
 from .change import UNAVAILABLE, Action, Change, Decode, Fields, Position, decoded, exact_decimal
 from .table import Table
 
@@ -73,7 +73,7 @@ def _row(values: Fields, fields: Fields, placeholder: str) -> Fields:
 
 
 @lru_cache(maxsize=16)
-def _spellings(text: str) -> list[Record]:
+def _spellings(text: str) -> list[Any]:
     """The placeholder in a column of text, of bytes, of an array, and of an hstore."""
     data = text.encode()
     binary = [data, data.hex(), base64.b64encode(data).decode()]
@@ -81,7 +81,7 @@ def _spellings(text: str) -> list[Record]:
     return [text, *binary, [text], [binary[-1]], list(data), [uuid], {text: text}, f'{{"{text}":"{text}"}}']
 
 
-def _is_zero(value: Record) -> bool:
+def _is_zero(value: Any) -> bool:
     if isinstance(value, dict):
         return all(map(_is_zero, value.values()))
     return not value or (isinstance(value, str) and _ZEROS.fullmatch(value) is not None)

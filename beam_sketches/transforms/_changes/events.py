@@ -2,10 +2,10 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import apache_beam as beam
 
-from .._engine import Record
 from . import debezium, wal2json
 from .change import Change, Fields, Row, Written
 from .table import Table
@@ -17,12 +17,12 @@ class Rows(beam.DoFn):
     def __init__(self, table: Table) -> None:
         self._table = table
 
-    def process(self, event: Record) -> list[Row]:
+    def process(self, event: Any) -> list[Row]:
         """A list, so that a transaction gives all its rows or none."""
         return [row for change in changes_in(event, self._table) for row in self._table.rows_of(change)]
 
 
-def changes_in(event: Record, table: Table) -> list[Change]:
+def changes_in(event: Any, table: Table) -> list[Change]:
     """Those of this table."""
     fields = _parsed(event) if isinstance(event, str | bytes | bytearray) else event
     try:
@@ -33,7 +33,7 @@ def changes_in(event: Record, table: Table) -> list[Change]:
         ) from None
 
 
-def _parsed(text: str | bytes | bytearray) -> Record:
+def _parsed(text: str | bytes | bytearray) -> Any:
     try:
         return json.loads(text, parse_float=Written) if text.strip() else None
     except (ValueError, RecursionError) as error:

@@ -7,7 +7,7 @@ it is forgotten after a time. A change from before the last one forgotten is the
 import hashlib
 from collections.abc import Iterator
 from operator import itemgetter
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import apache_beam as beam
 from apache_beam.transforms import userstate
@@ -16,7 +16,6 @@ from apache_beam.transforms.window import GlobalWindow, TimestampedValue
 from apache_beam.utils.timestamp import Timestamp
 
 from ..._keys import name_of
-from .._engine import Record
 from .._passes import is_streaming
 from .change import UNAVAILABLE, Change, Position, Row
 from .events import changes_in
@@ -45,7 +44,7 @@ class Deliveries(beam.DoFn):
     def __init__(self, table: Table) -> None:
         self._table = table
 
-    def process(self, event: Record) -> list[tuple[bytes, Record]]:
+    def process(self, event: Any) -> list[tuple[bytes, Any]]:
         return list(map(self._delivery, changes_in(event, self._table)))
 
     def _delivery(self, change: Change) -> tuple[bytes, Delivery]:
@@ -58,7 +57,7 @@ class Deliveries(beam.DoFn):
         if absent := [name for name in self._table.id if row.get(name) in (None, UNAVAILABLE)]:
             raise ValueError(f"a row of {change.table} has no value of {absent[0]!r}, which id= names")
         # The rows of a snapshot or of a COPY share a position, and so do the two halves of a change of key.
-        identity: Record = (
+        identity: Any = (
             change.table,
             change.position,
             change.number,
@@ -79,19 +78,17 @@ def first_deliveries(deliveries: beam.PCollection, memory: float) -> beam.PColle
     return gathered | "Earliest" >> beam.Map(_earliest)
 
 
-def _stamped(
-    pair: tuple[bytes, Record], timestamp: Timestamp = beam.DoFn.TimestampParam
-) -> tuple[bytes, Record]:
+def _stamped(pair: tuple[bytes, Any], timestamp: Timestamp = beam.DoFn.TimestampParam) -> tuple[bytes, Any]:
     # As a plain tuple, which Beam need not pickle.
     return pair[0], (timestamp.micros, *pair[1])
 
 
-def _earliest(gathered: Record) -> Record:
+def _earliest(gathered: Any) -> Any:
     micros, *delivery = min(gathered[1], key=itemgetter(0))
     return TimestampedValue(Delivery(*delivery), Timestamp(micros=micros))
 
 
-def rows_in_time(delivery: Record) -> Record:
+def rows_in_time(delivery: Any) -> Any:
     if delivery.too_late:
         raise ValueError(
             f"the change at position {delivery.position} of the log is older than deduplicate= remembers, so it may "
@@ -108,11 +105,11 @@ class _Remember(beam.DoFn):
 
     def process(
         self,
-        pair: tuple[bytes, Record],
+        pair: tuple[bytes, Any],
         timestamp: Timestamp = beam.DoFn.TimestampParam,
         position: _State = _POSITION,
         expiry: userstate.RuntimeTimer = _EXPIRY,
-    ) -> Iterator[tuple[int, Record]]:
+    ) -> Iterator[tuple[int, Any]]:
         fingerprint, delivery = pair
         if position.read() is None:
             position.write(delivery.position)
@@ -122,7 +119,7 @@ class _Remember(beam.DoFn):
     @userstate.on_timer(_EXPIRY.timer_spec)
     def forget(
         self, fingerprint: bytes = beam.DoFn.KeyParam, position: _State = _POSITION
-    ) -> Iterator[tuple[int, Record]]:
+    ) -> Iterator[tuple[int, Any]]:
         forgotten = Delivery(position.read(), None)
         position.clear()
         yield fingerprint[0], forgotten
@@ -131,7 +128,7 @@ class _Remember(beam.DoFn):
 class _MarkLate(beam.DoFn):
     """Keeps the highest position forgotten."""
 
-    def process(self, pair: tuple[int, Record], forgotten: _State = _POSITION) -> Iterator[Record]:
+    def process(self, pair: tuple[int, Any], forgotten: _State = _POSITION) -> Iterator[Any]:
         delivery, highest = pair[1], forgotten.read() or ()
         if delivery.rows is None:
             forgotten.write(max(highest, delivery.position))

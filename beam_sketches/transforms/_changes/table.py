@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from typing import Any
 
-from .._engine import Record
 from .change import UNAVAILABLE, Change, Fields, Row, warn_once
 
 
@@ -75,7 +75,7 @@ def _new_row(change: Change, old: Fields) -> Fields:
     return {**old, **told}
 
 
-def _value(change: Change, row: Fields, name: str) -> Record:
+def _value(change: Change, row: Fields, name: str) -> Any:
     if name not in row:
         if change.action == "insert":
             raise ValueError(f"a new row of {change.table} has no column {name!r}, only {list(row)}")

@@ -4,9 +4,9 @@ import datetime as dt
 import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from typing import Any
 from uuid import UUID
 
-from .._engine import Record
 from .change import Action, Change, Decode, Fields, Position, decoded, exact_decimal, warn_once
 from .table import Table
 
@@ -52,7 +52,7 @@ def _row_of_lists(lists: Fields, prefix: str) -> Fields:
     return _row(zip(names, types, lists.get(f"{prefix}values", ()), strict=True))
 
 
-def _row(columns: Iterable[tuple[str, str | None, Record]]) -> Fields:
+def _row(columns: Iterable[tuple[str, str | None, Any]]) -> Fields:
     return {name: decoded(value, _decoder(kind)) for name, kind, value in columns}
 
 

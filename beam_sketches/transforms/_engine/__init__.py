@@ -5,7 +5,7 @@ from .aggregation import Aggregation, Query, WithRejects, checked_sides
 from .coders import SketchCoder
 from .combine import Ask, MergeEachFn, MergeFn, Shown, blank_like, describe
 from .dead_letters import Check, Halve, Outputs, WithDeadLetters, check_items, halve_batch
-from .fields import Record, Selector, is_several, pair, pick, require_selector
+from .fields import Selector, is_several, pair, pick, require_selector
 from .groups import Group, combine_groups, combine_keys, gather_groups, group_id, local_id
 from .inputs import InputOptions, Inputs, ItemOptions, is_weighted, require_known
 from .many_sketches import ManySketches
@@ -40,7 +40,6 @@ __all__ = [
     "OneSketch",
     "Outputs",
     "Query",
-    "Record",
     "Selector",
     "Shown",
     "SketchCoder",

@@ -15,16 +15,15 @@ from ..._keys import as_batch, is_table
 from ...sketches import Sketch
 from ...sketches._core import access
 from .dealing import takes_records
-from .fields import Record
 from .groups import group_id
 from .inputs import Inputs
 from .metrics import REJECTS
 from .plumbing import flatten
 
 # Raises what the transform would raise on an element.
-Check = Callable[[Record], object]
+Check = Callable[[Any], object]
 # Cuts a batched element in two, or gives None if it cannot be cut.
-Halve = Callable[[Record], tuple[Record, Record] | None]
+Halve = Callable[[Any], tuple[Any, Any] | None]
 # The results alone, or the results and the dead letters.
 Outputs: TypeAlias = beam.PCollection | tuple[beam.PCollection, ...]
 
@@ -95,7 +94,7 @@ def _tagged(
     return Outputs._make([good, bad])
 
 
-def check_items(inputs: Inputs, prototype: Sketch, element: Record) -> None:
+def check_items(inputs: Inputs, prototype: Sketch, element: Any) -> None:
     """The check of a transform that feeds its items to a sketch."""
     if not inputs.input_batched:
         group, value = inputs.split(element)
@@ -113,14 +112,14 @@ def check_items(inputs: Inputs, prototype: Sketch, element: Record) -> None:
             pass
 
 
-def halve_batch(inputs: Inputs, element: Record) -> tuple[Record, Record] | None:
+def halve_batch(inputs: Inputs, element: Any) -> tuple[Any, Any] | None:
     group, value = inputs.split(element) if inputs.paired else (None, element)
     parts = list(inputs.unweigh(value)[: 1 + inputs.weights_beside])
     parts = [part if is_table(part) or hasattr(part, "dtype") else as_batch(part) for part in parts]
     if len(parts[0]) < 2 or len(parts[0]) != len(parts[-1]):
         return None
 
-    def half(rows: slice) -> Record:
+    def half(rows: slice) -> Any:
         cut = [_cut(part, rows) for part in parts]
         value = tuple(cut) if inputs.weights_beside else cut[0]
         return (group, value) if inputs.paired else value
@@ -129,7 +128,7 @@ def halve_batch(inputs: Inputs, element: Record) -> tuple[Record, Record] | None
     return half(slice(0, middle)), half(slice(middle, len(parts[0])))
 
 
-def _cut(batch: Record, rows: slice) -> Record:
+def _cut(batch: Any, rows: slice) -> Any:
     part = batch.iloc[rows] if hasattr(batch, "iloc") else batch[rows]
     if len(part) == 1 and isinstance(part, pa.Table | pa.RecordBatch | pa.Array | pa.ChunkedArray):
         with suppress(pa.ArrowNotImplementedError):
@@ -143,7 +142,7 @@ class _Checked(beam.DoFn):
     def __init__(self, check: Check) -> None:
         self._check = check
 
-    def process(self, element: Record) -> list[Record]:
+    def process(self, element: Any) -> list[Any]:
         try:
             self._check(element)
         except Exception:
@@ -158,14 +157,14 @@ class _Isolate(beam.DoFn):
     def __init__(self, check: Check, halve: Halve) -> None:
         self._check, self._halve = check, halve
 
-    def process(self, element: Record) -> Iterator[Record]:
+    def process(self, element: Any) -> Iterator[Any]:
         halves = self._halves_if_bad(element)
         if halves is None:
             yield element
         for half in halves or ():
             yield from self.process(half)
 
-    def _halves_if_bad(self, element: Record) -> tuple[Record, Record] | None:
+    def _halves_if_bad(self, element: Any) -> tuple[Any, Any] | None:
         try:
             self._check(element)
         except Exception:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import NamedTuple, TypeAlias, TypeGuard
+from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
 import pyarrow as pa
@@ -11,14 +11,13 @@ from ..._checks import DEFAULT_SEED
 from ..._keys import Batch, Columns, Key, as_list, identify, identify_one, mass_of, serialise, take
 from ...sketches import Sketch
 from ...sketches._core import RecordSketch, access
-from .fields import Record
 from .groups import Group, group_id
 
 _NULL = serialise(None)
 _NULL_ID = identify_one(None, DEFAULT_SEED)
 
 # One for each item, as the user gave them and not yet checked; or None for all ones.
-Weights: TypeAlias = "list[Record] | pa.Array | pa.ChunkedArray | None"
+Weights: TypeAlias = "list[Any] | pa.Array | pa.ChunkedArray | None"
 
 
 class Deal(NamedTuple):

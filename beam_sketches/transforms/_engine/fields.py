@@ -12,9 +12,7 @@ import pyarrow as pa
 
 from ..._keys import Batch, Columns, Key, as_batch, as_list, is_table, select
 
-# One of a user's elements, or a part of one. It really can be anything.
-Record: TypeAlias = Any
-Getter: TypeAlias = Callable[[Record], Key]
+Getter: TypeAlias = Callable[[Any], Key]
 # A function of a record, or the name of one of its fields, or several names.
 Selector: TypeAlias = Getter | str | Sequence[str] | None
 
@@ -32,14 +30,14 @@ def is_several(selector: Selector) -> TypeGuard[Sequence[str]]:
     return isinstance(selector, list | tuple)
 
 
-def batch_advice(value: Record) -> str:
+def batch_advice(value: Any) -> str:
     """What to add to an error about a value that should have been a single one."""
     return (
         _BATCHED if isinstance(value, (list, *_ARRAYS)) or is_table(value) or hasattr(value, "iloc") else ""
     )
 
 
-def pair(element: Record, expectation: str, batched: bool = False) -> tuple[Record, Record]:
+def pair(element: Any, expectation: str, batched: bool = False) -> tuple[Any, Any]:
     # Unpacking alone would take the string "ab", or a dict of two fields, for a pair.
     if not isinstance(element, (tuple, list)) or len(element) != 2:
         raise TypeError(f"{expectation}, not {element!r:.80}{'' if batched else batch_advice(element)}")
@@ -49,7 +47,7 @@ def pair(element: Record, expectation: str, batched: bool = False) -> tuple[Reco
 # Single records.
 
 
-def pick(selector: Getter | str | Sequence[str], record: Record) -> Key:
+def pick(selector: Getter | str | Sequence[str], record: Any) -> Key:
     if isinstance(selector, str):
         return _field(record, selector)
     if not callable(selector):
@@ -62,7 +60,7 @@ def pick(selector: Getter | str | Sequence[str], record: Record) -> Key:
         raise
 
 
-def _field(record: Record, name: str) -> Key:
+def _field(record: Any, name: str) -> Key:
     if _has(record, name):
         return record[name] if isinstance(record, Mapping) else getattr(record, name)
     for outer, inner in _nestings(name):
@@ -71,11 +69,11 @@ def _field(record: Record, name: str) -> Key:
     raise ValueError(f"the record {record!r:.80} has no field {name!r}{batch_advice(record)}")
 
 
-def _inside(value: Record, name: str) -> Key:
+def _inside(value: Any, name: str) -> Key:
     return None if value is None else _field(value, name)
 
 
-def _has(record: Record, name: str) -> bool:
+def _has(record: Any, name: str) -> bool:
     if type(record) is dict or isinstance(record, Mapping):
         return name in record
     if not hasattr(record, name) or callable(getattr(record, name)):
@@ -89,7 +87,7 @@ def _nestings(name: str) -> Iterator[tuple[str, str]]:
     return ((name[:at], name[at + 1 :]) for at in reversed(range(len(name))) if name[at] == ".")
 
 
-def without_field(record: Record, name: str) -> Key:
+def without_field(record: Any, name: str) -> Key:
     if isinstance(record, Mapping) and name in record:
         return {other: value for other, value in record.items() if other != name}
     if dataclasses.is_dataclass(record):
@@ -131,14 +129,14 @@ class Getters(dict[type, Getter]):
         return partial(pick, selector)
 
 
-def _decline(batch: Record) -> NoReturn:
+def _decline(batch: Any) -> NoReturn:
     raise TypeError(f"a {type(batch).__name__} may be a batch")
 
 
 # Batches.
 
 
-def pick_all(selector: Selector, records: Record) -> Batch:
+def pick_all(selector: Selector, records: Any) -> Batch:
     if selector is None:
         return as_batch(records)
     if callable(selector) or not is_table(records):
@@ -159,7 +157,7 @@ def _column(table: pa.Table, name: str) -> Batch:
     return _column(pa.table(column.flatten(), [field.name for field in column.type]), inner)
 
 
-def without_column(records: Record, name: str) -> Batch:
+def without_column(records: Any, name: str) -> Batch:
     rows = as_batch(records)
     if not (isinstance(rows, Columns) and rows.names and name in rows.names):
         return [without_field(record, name) for record in as_list(rows)]

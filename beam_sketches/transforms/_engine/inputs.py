@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Number
-from typing import Self, TypedDict
+from typing import Any, Self, TypedDict
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from ...sketches import Sketch
 from .dealing import Deal, Weights, is_null, present_rows, rows_by_group, take_both
 from .fields import (
     Getter,
-    Record,
     Selector,
     batch_advice,
     is_several,
@@ -110,7 +109,7 @@ class Inputs:
         """A whole record is the item without its weight, or else a delete would not cancel its insert."""
         return self.weight if self.key is None and isinstance(self.weight, str) else None
 
-    def split(self, element: Record) -> tuple[Group, Record]:
+    def split(self, element: Any) -> tuple[Group, Any]:
         """The group and the value of an element that is not mixed. The group of a global transform is None."""
         if not self.per_key:
             return None, element
@@ -120,7 +119,7 @@ class Inputs:
             raise TypeError(f"PerKey takes a tuple (key, batch), not a batch of pairs like {element!r:.80}")
         return pair(element, "PerKey takes (key, value) pairs", self.input_batched)
 
-    def unweigh(self, value: Record) -> tuple[Record, Record]:
+    def unweigh(self, value: Any) -> tuple[Any, Any]:
         """The record or records of a value, and the weight or weights beside them if there are any."""
         if not self.weights_beside:
             return value, None
@@ -140,7 +139,7 @@ class Inputs:
 
     # Single values.
 
-    def item(self, value: Record) -> tuple[Key, Record]:
+    def item(self, value: Any) -> tuple[Key, Any]:
         """The item and the unchecked weight of a single value. See `skips` before counting it."""
         record, weight = self.unweigh(value) if self.weights_beside else (value, 1)
         if self.weight is not None:
@@ -155,7 +154,7 @@ class Inputs:
 
     # Batches.
 
-    def batch(self, value: Record) -> tuple[Batch, Weights]:
+    def batch(self, value: Any) -> tuple[Batch, Weights]:
         """The items that count in a batched value, and their weights."""
         return self.counted(*self.all_of(value))
 
@@ -166,7 +165,7 @@ class Inputs:
     def _counted_rows(self, items: Batch) -> np.ndarray | None:
         return present_rows(items, is_several(self.key)) if self.skip_nulls else None
 
-    def all_of(self, value: Record) -> tuple[Batch, Weights]:
+    def all_of(self, value: Any) -> tuple[Batch, Weights]:
         """As `batch`, with the nulls still there."""
         (records, weights), name = self.unweigh(value), self.weight_to_drop
         if self.weight is not None:
@@ -176,7 +175,7 @@ class Inputs:
             raise ValueError(f"there are {len(items)} keys but {len(weights)} weights")
         return items, weights
 
-    def deal(self, element: Record, groups: list[tuple[Group, np.ndarray]] | None = None) -> Deal:
+    def deal(self, element: Any, groups: list[tuple[Group, np.ndarray]] | None = None) -> Deal:
         """The items of a mixed element, and whose they are. `groups` saves working that out again."""
         items, weights = self.all_of(element)
         if groups is None:
@@ -185,7 +184,7 @@ class Inputs:
 
     # Any element.
 
-    def batches(self, element: Record) -> Iterator[tuple[Group, Batch, Weights]]:
+    def batches(self, element: Any) -> Iterator[tuple[Group, Batch, Weights]]:
         """`(group, items, weights)`, where a group of nulls alone may have no items. Slow for single elements."""
         if self.mixed:
             yield from self.deal(element).batches()
@@ -197,7 +196,7 @@ class Inputs:
             item, weight = self.item(value)
             yield group, *self.counted([item], [weight] if self.weighted else None)
 
-    def feed(self, sketch: Sketch, value: Record) -> int:
+    def feed(self, sketch: Sketch, value: Any) -> int:
         """Adds a value to a sketch. Returns how many items that was."""
         if self.input_batched:
             items, weights = self.batch(value)
@@ -209,13 +208,13 @@ class Inputs:
         sketch.add(item, weight)
         return 1
 
-    def feed_mixed(self, sketch_of: Callable[[Group], Sketch], prototype: Sketch, element: Record) -> int:
+    def feed_mixed(self, sketch_of: Callable[[Group], Sketch], prototype: Sketch, element: Any) -> int:
         deal = self.deal(element)
         deal.feed(prototype, sketch_of)
         return len(deal.items)
 
 
-def _is_two_pairs(value: Record) -> bool:
+def _is_two_pairs(value: Any) -> bool:
     """BatchElements makes this of two pairs. It would pass for one pair of batches, and be miscounted."""
     if type(value) is not list or len(value) != 2:
         return False

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import pyarrow as pa
 
@@ -10,7 +11,7 @@ from ..._keys import Key, as_batch, is_table
 from ...sketches import Sketch
 from .combine import MergeEachFn, Sketches
 from .dealing import Weights, rows_by_group
-from .fields import Getter, Record, Selector, is_several, pick, pick_all, without_field
+from .fields import Getter, Selector, is_several, pick, pick_all, without_field
 from .groups import Group
 from .inputs import Inputs
 from .partials import OneSketch
@@ -65,7 +66,7 @@ class ManySketches:
     def blank(self) -> Sketches:
         return self.merger.create_accumulator()
 
-    def add(self, sketches: Sketches, item: Record, weight: int) -> int:
+    def add(self, sketches: Sketches, item: Any, weight: int) -> int:
         values = [item] if len(self._needed) == 1 else item
         for filler, sketch, (key, weighing) in zip(self._fillers, sketches, self._places, strict=True):
             picked = values[key] if isinstance(key, int) else tuple([values[place] for place in key])
@@ -73,9 +74,7 @@ class ManySketches:
         return 1
 
     def update(self, sketches: Sketches, items: list[Key], weights: Weights) -> int:
-        columns: list[Record] = (
-            [items] if len(self._needed) == 1 else list(map(list, zip(*items, strict=True)))
-        )
+        columns: list[Any] = [items] if len(self._needed) == 1 else list(map(list, zip(*items, strict=True)))
         for filler, sketch, (key, weighing) in zip(self._fillers, sketches, self._places, strict=True):
             picked = (
                 columns[key]
@@ -85,7 +84,7 @@ class ManySketches:
             filler.update(sketch, picked, None if weighing is None else columns[weighing])
         return len(items)
 
-    def take(self, element: Record, sketches_of: Callable[[Group], Sketches]) -> int:
+    def take(self, element: Any, sketches_of: Callable[[Group], Sketches]) -> int:
         if not (self.inputs.input_batched or is_table(element)):
             group, record = self.inputs.split(element)
             return self.add(sketches_of(group), *self.inputs.item(record))
@@ -97,7 +96,7 @@ class ManySketches:
             self._feed(tally, [replace(each.inputs, weight=_REPEATS) for each in self._fillers], sketches_of)
         return len(rows)
 
-    def _feed(self, rows: Record, readers: list[Inputs], sketches_of: Callable[[Group], Sketches]) -> None:
+    def _feed(self, rows: Any, readers: list[Inputs], sketches_of: Callable[[Group], Sketches]) -> None:
         if self.inputs.group_by is None:
             for inputs, sketch in zip(readers, sketches_of(None), strict=True):
                 sketch.update(*inputs.batch(rows))
@@ -106,7 +105,7 @@ class ManySketches:
         for place, (inputs, filler) in enumerate(zip(readers, self._fillers, strict=True)):
             inputs.deal(rows, groups).feed(filler.prototype, partial(_sketch_at, place, sketches_of))
 
-    def _tally(self, table: Record) -> pa.Table | None:
+    def _tally(self, table: Any) -> pa.Table | None:
         """The distinct rows of the needed columns and their repeats, where all the sketches gain by that."""
         if not (self._tallied and isinstance(table, pa.Table | pa.RecordBatch) and len(table) >= _LONG_TABLE):
             return None
@@ -135,7 +134,7 @@ def _sketch_at(place: int, sketches_of: Callable[[Group], Sketches], group: Grou
     return sketches_of(group)[place]
 
 
-def _pick_each(selectors: list[Getter | str], record: Record) -> tuple[Key, ...]:
+def _pick_each(selectors: list[Getter | str], record: Any) -> tuple[Key, ...]:
     return tuple([pick(selector, record) for selector in selectors])
 
 

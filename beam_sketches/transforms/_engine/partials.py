@@ -13,7 +13,6 @@ from ...sketches import Sketch
 from ...sketches._core import access
 from .combine import Ask, MergeFn
 from .dealing import Weights, takes_records
-from .fields import Record
 from .groups import Group
 from .inputs import Inputs
 from .plumbing import Hint, keyed, or_blank
@@ -121,7 +120,7 @@ class OneSketch:
                 sketch.add(item, weight)
         return len(items)
 
-    def take(self, element: Record, sketch_of: Callable[[Group], Sketch]) -> int:
+    def take(self, element: Any, sketch_of: Callable[[Group], Sketch]) -> int:
         if self.inputs.mixed:
             return self.inputs.feed_mixed(sketch_of, self.prototype, element)
         group, value = self.inputs.split(element)

@@ -17,7 +17,6 @@ from apache_beam.utils.timestamp import Timestamp
 from ...results import Estimate, KeyCount, KeyEstimate
 from ...sketches import Sketch
 from .coders import RECORDS
-from .fields import Record
 from .plumbing import Hint
 
 _FLOATS = (float, np.float32, np.float64)
@@ -162,7 +161,7 @@ class _FittingConverter(PyarrowBatchConverter):
             return cls(RowTypeConstraint.from_user_type(kind))
         raise TypeError("it makes tables of beam_sketches' results")
 
-    def produce_batch(self, rows: Iterable[Record]) -> pa.Table:
+    def produce_batch(self, rows: Iterable[Any]) -> pa.Table:
         schema = self._arrow_schema
         return pa.Table.from_pylist([dict(_fitted_fields(row, schema)) for row in rows], schema)
 
@@ -170,11 +169,11 @@ class _FittingConverter(PyarrowBatchConverter):
         return _FittingConverter, (self.element_type,)
 
 
-def _fitted_fields(row: Record, fields: Iterable[pa.Field]) -> Iterator[tuple[str, object]]:
+def _fitted_fields(row: Any, fields: Iterable[pa.Field]) -> Iterator[tuple[str, object]]:
     return ((field.name, _fitted(getattr(row, field.name), field.type)) for field in fields)
 
 
-def _fitted(value: Record, kind: pa.DataType) -> object:
+def _fitted(value: Any, kind: pa.DataType) -> object:
     if value is None:
         return None
     if pa.types.is_struct(kind):
@@ -186,7 +185,7 @@ def _fitted(value: Record, kind: pa.DataType) -> object:
     return _float(value) if pa.types.is_floating(kind) else value
 
 
-def _text(value: Record) -> str:
+def _text(value: Any) -> str:
     if isinstance(value, Timestamp):
         return value.to_rfc3339()
     return value.hex() if isinstance(value, bytes) else str(value)

@@ -9,7 +9,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from decimal import Decimal
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 from uuid import UUID
 
 import apache_beam as beam
@@ -19,7 +19,7 @@ from apache_beam.utils.windowed_value import WindowedValue
 
 from ..._kernels.waiting import set_aside
 from ..._keys import Key
-from .fields import Getters, Record
+from .fields import Getters
 from .groups import Group, local_id
 from .inputs import Inputs
 from .metrics import ELEMENTS
@@ -54,7 +54,7 @@ class Filler(Protocol[Part]):
 
     def update(self, part: Part, items: list[Key], weights: list[int] | None) -> int: ...
 
-    def take(self, element: Record, part_of: Callable[[Group], Part]) -> int:
+    def take(self, element: Any, part_of: Callable[[Group], Part]) -> int:
         """Takes an element of any form, or says what is wrong with it."""
 
 
@@ -66,7 +66,7 @@ class _Slot(Generic[Part]):
     def __init__(self, group: Group, part: Part) -> None:
         self.group = group if type(group) in _SCALARS else copy.deepcopy(group)
         self.part = part
-        self.items: list[Record] = []
+        self.items: list[Any] = []
         self.weights: list[int] = []
 
 
@@ -74,7 +74,7 @@ class SketchEachElement(beam.DoFn, Generic[Part]):
     def __init__(self, filler: Filler[Part]) -> None:
         self._filler = filler
 
-    def process(self, element: Record) -> list[tuple[Group, Part]]:
+    def process(self, element: Any) -> list[tuple[Group, Part]]:
         parts: dict[Hashable, tuple[Group, Part]] = {}
 
         def part_of(group: Group) -> Part:
@@ -111,11 +111,11 @@ class SketchBundle(beam.DoFn, Generic[Part]):
     def _enter(self, windows: Sequence[BoundedWindow | None]) -> None:
         self._windows, self._slots = windows, self._slices[Slice(windows)]
 
-    def process(self, element: Record) -> Iterator[WindowedValue] | None:
+    def process(self, element: Any) -> Iterator[WindowedValue] | None:
         """This runs once an element, so the usual forms are written out. The filler knows them all."""
         if not self._quick:
             return self._take(element)
-        weight: Record
+        weight: Any
         group, item, weight = None, element, 1
         try:
             if self._paired:
@@ -147,7 +147,7 @@ class SketchBundle(beam.DoFn, Generic[Part]):
             self._items += self._filler.add(slot.part, item, weight) * len(self._windows)
         return None if self._room > 0 else self._make_room()
 
-    def _take(self, element: Record) -> Iterator[WindowedValue] | None:
+    def _take(self, element: Any) -> Iterator[WindowedValue] | None:
         self._items += self._filler.take(element, lambda group: self._slot(group).part) * len(self._windows)
         return None if self._room > 0 else self._make_room()
 
@@ -222,7 +222,7 @@ class SketchSlices(SketchBundle[Part]):
             share_sliding_windows()
 
     def process(
-        self, element: Record, windowed: WindowedValue = beam.DoFn.WindowedValueParam
+        self, element: Any, windowed: WindowedValue = beam.DoFn.WindowedValueParam
     ) -> Iterator[WindowedValue] | None:
         if windowed.windows != self._windows:
             self._enter(windowed.windows)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import apache_beam as beam
 from apache_beam import coders
@@ -12,7 +12,6 @@ from apache_beam.transforms.window import BoundedWindow, TimestampCombiner
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
-from .fields import Record
 from .plumbing import Hint, in_same_windows, with_windowing
 
 Machine = TypeVar("Machine")
@@ -51,7 +50,7 @@ class TickByTick(beam.DoFn, Generic[Machine]):
         """The state of a new key: anything that pickles."""
         raise NotImplementedError
 
-    def advance(self, machine: Machine, tick: int, payload: bytes) -> Iterator[Record]:
+    def advance(self, machine: Machine, tick: int, payload: bytes) -> Iterator[Any]:
         raise NotImplementedError
 
     def process(
@@ -76,7 +75,7 @@ class TickByTick(beam.DoFn, Generic[Machine]):
         far_tick: userstate.ReadModifyWriteRuntimeState = _FAR_TICK,
         stored: userstate.ReadModifyWriteRuntimeState = _MACHINE,
         timer: userstate.BaseTimer = _TIMER,
-    ) -> Iterator[Record]:
+    ) -> Iterator[Any]:
         now = fired_at.micros // 1000
         waiting, horizon = list(near.read()), far_tick.read()
         near.clear()
@@ -112,15 +111,13 @@ class TickByTick(beam.DoFn, Generic[Machine]):
 
     def outputs(
         self, machine: Machine, tick: int, payloads: list[bytes], window: BoundedWindow
-    ) -> Iterator[Record]:
+    ) -> Iterator[Any]:
         for output in self.advance(machine, tick, b"".join(payloads)):
             # A TimestampedValue would be assigned afresh to every sliding window.
             yield WindowedValue(output, _time_of(tick), (window,))
 
 
-def _replay(
-    element: Record, steps: TickByTick, window: BoundedWindow = beam.DoFn.WindowParam
-) -> Iterator[Record]:
+def _replay(element: Any, steps: TickByTick, window: BoundedWindow = beam.DoFn.WindowParam) -> Iterator[Any]:
     key, stamped = element
     machine, by_tick = steps.begin(key), _by_tick(stamped)
     for tick in sorted(by_tick):
@@ -144,7 +141,7 @@ def _unfused(pcoll: beam.PCollection, label: str) -> beam.PCollection:
     return (halves.all, halves.nothing) | f"{label}.Unfuse" >> beam.Flatten()
 
 
-def _alone(element: Record) -> tuple[Record]:
+def _alone(element: Any) -> tuple[Any]:
     return (element,)
 
 

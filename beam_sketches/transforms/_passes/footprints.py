@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from enum import Enum
 from sys import getsizeof
+from typing import Any
 from uuid import UUID
 
 import apache_beam as beam
@@ -16,7 +17,6 @@ from apache_beam.internal import cloudpickle_pickler
 from apache_beam.utils.timestamp import Duration, Timestamp
 
 from ..._keys import Batch, Columns, Key
-from .._engine import Record
 
 # These never change, and hold no other values.
 FLAT = frozenset[type](
@@ -28,7 +28,7 @@ PAGE = 256
 _UNVIEWED = {"string_view": pa.large_string(), "binary_view": pa.large_binary()}
 
 
-def snapshot(item: Record) -> tuple[Key, int]:
+def snapshot(item: Any) -> tuple[Key, int]:
     """A copy, since a source is free to reuse a list or a dict, and about how many bytes it takes."""
     kind = type(item)
     if kind in (dict, list, beam.Row) or isinstance(item, tuple):
@@ -49,13 +49,13 @@ def snapshot(item: Record) -> tuple[Key, int]:
     return pickle.loads(data), len(data)
 
 
-def _shallow_copy(row: Record) -> Key:
+def _shallow_copy(row: Any) -> Key:
     if isinstance(row, tuple):
         return row
     return beam.Row(**vars(row)) if type(row) is beam.Row else row.copy()
 
 
-def pickled(value: Record) -> bytes:
+def pickled(value: Any) -> bytes:
     try:
         return pickle.dumps(value, 5)
     except (pickle.PicklingError, AttributeError):  # its class was defined inside a function

@@ -1,13 +1,14 @@
 """Side inputs that are whole when they are read, and of the reader's own window, on every runner."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import apache_beam as beam
 from apache_beam.pvalue import AsIter, AsSideInput
 from apache_beam.transforms.window import BoundedWindow, GlobalWindows, IntervalWindow
 from apache_beam.utils.timestamp import MIN_TIMESTAMP
 
-from .._engine import Record, itself
+from .._engine import itself
 
 View = Callable[[beam.PCollection], AsSideInput]
 # What a step is given for its gate.
@@ -57,5 +58,5 @@ def _same_window(window: BoundedWindow | None) -> BoundedWindow:
     return IntervalWindow(MIN_TIMESTAMP, MIN_TIMESTAMP) if window is None else window
 
 
-def _nothing(*_: Record) -> list[bytes]:
+def _nothing(*_: Any) -> list[bytes]:
     return []

@@ -24,7 +24,6 @@ from .._engine import (
     Check,
     Group,
     Inputs,
-    Record,
     at_end_of,
     group_id,
     group_type,
@@ -80,7 +79,7 @@ class _ChunkInputs(Inputs):
     def mixed(self) -> bool:
         return True
 
-    def feed_mixed(self, sketch_of: Callable[[Group], Sketch], prototype: Sketch, element: Record) -> int:
+    def feed_mixed(self, sketch_of: Callable[[Group], Sketch], prototype: Sketch, element: Any) -> int:
         assert self.feed_chunk
         group, chunk = element
         self.feed_chunk(sketch_of(group), chunk)
@@ -104,7 +103,7 @@ def absorb(
 
 
 def _check_chunks(
-    inputs: Inputs, make: MakeChunk, feed: Feed | None, prototype: Sketch, element: Record
+    inputs: Inputs, make: MakeChunk, feed: Feed | None, prototype: Sketch, element: Any
 ) -> None:
     for group, chunk in _chunks_of(inputs, make, element):
         group_id(group)
@@ -112,7 +111,7 @@ def _check_chunks(
             feed(access.blank(prototype), chunk)
 
 
-def _chunks_of(inputs: Inputs, make: MakeChunk, element: Record) -> Iterator[tuple[Group, Chunk]]:
+def _chunks_of(inputs: Inputs, make: MakeChunk, element: Any) -> Iterator[tuple[Group, Chunk]]:
     for group, items, weights in inputs.batches(element):
         if not len(items) and inputs.skip_nulls:
             yield group, make([], None)
@@ -146,7 +145,7 @@ class _Chunker(beam.DoFn):
             weights = as_weights(waiting.weights, len(waiting.items)) if self._inputs.weighted else None
             yield at_end_of(waiting.window, (waiting.group, self._make(waiting.items, weights)))
 
-    def _take(self, element: Record, window: BoundedWindow | None) -> Iterator[WindowedValue] | None:
+    def _take(self, element: Any, window: BoundedWindow | None) -> Iterator[WindowedValue] | None:
         inputs = self._inputs
         group, value = inputs.split(element)
         item, weight = inputs.item(value)
@@ -163,19 +162,19 @@ class _Chunker(beam.DoFn):
 
 
 class _EachElement(_Chunker):
-    def process(self, element: Record) -> Iterator[Record]:
+    def process(self, element: Any) -> Iterator[Any]:
         return _chunks_of(self._inputs, self._make, element)
 
 
 class _EachWindow(_Chunker):
     def process(
-        self, element: Record, window: BoundedWindow = beam.DoFn.WindowParam
+        self, element: Any, window: BoundedWindow = beam.DoFn.WindowParam
     ) -> Iterator[WindowedValue] | None:
         return self._take(element, window)
 
 
 class _GlobalWindow(_Chunker):
-    def process(self, element: Record) -> Iterator[WindowedValue] | None:
+    def process(self, element: Any) -> Iterator[WindowedValue] | None:
         return self._take(element, None)
 
 
@@ -184,7 +183,7 @@ class _PlainItems(_Chunker):
         self._items: list[Key] = []
         self._bytes = 0
 
-    def process(self, item: Record) -> Iterator[WindowedValue] | None:
+    def process(self, item: Any) -> Iterator[WindowedValue] | None:
         item, size = (item, item.__sizeof__()) if type(item) in FLAT else snapshot(item)
         items = self._items
         items.append(item)

@@ -7,6 +7,7 @@ the second finds the hashes of the rest that came twice, and the third picks out
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import partial
+from typing import Any
 
 import apache_beam as beam
 import numpy as np
@@ -22,7 +23,6 @@ from .._engine import (
     ELEMENTS,
     Group,
     MergeBytesFn,
-    Record,
     at_end_of,
     combine_keys,
     group_id,
@@ -64,7 +64,7 @@ class _TakeSurvey(beam.DoFn):
     def start_bundle(self) -> None:
         self._latest: dict[BoundedWindow, Surveyor] = {}
 
-    def process(self, element: Record, window: BoundedWindow = beam.DoFn.WindowParam) -> Iterator[Survey]:
+    def process(self, element: Any, window: BoundedWindow = beam.DoFn.WindowParam) -> Iterator[Survey]:
         group, chunk = element
         ELEMENTS.inc(len(chunk))
         if window not in self._latest:
@@ -114,7 +114,7 @@ class _Runs(beam.DoFn):
         self._bytes = 0
 
     def process(
-        self, element: Record, survey: Survey, _: Gate, window: BoundedWindow = beam.DoFn.WindowParam
+        self, element: Any, survey: Survey, _: Gate, window: BoundedWindow = beam.DoFn.WindowParam
     ) -> Iterator[WindowedValue]:
         group, chunk = element[0], _suspects_in(survey, element[1])
         if not chunk:
@@ -147,12 +147,12 @@ class _Candidates(beam.DoFn):
 
     def process(
         self,
-        element: Record,
+        element: Any,
         survey: Survey,
         repeats: list[bytes],
         _: Gate,
         window: BoundedWindow = beam.DoFn.WindowParam,
-    ) -> Iterator[Record]:
+    ) -> Iterator[Any]:
         if not repeats:
             return
         if window not in self._latest:

@@ -1,10 +1,9 @@
 """Sources that a later pass reads afresh, so that the runner need not keep what they gave."""
 
 import copy
+from typing import Any
 
 import apache_beam as beam
-
-from .._engine import Record
 
 
 class Rereadable(beam.PTransform):
@@ -45,7 +44,7 @@ def as_part_of_reading(
     return pcoll | label >> (step if source is None else _Then(source, step, again or step))
 
 
-def _mark(_: Record) -> bool:
+def _mark(_: Any) -> bool:
     return True
 
 

@@ -5,14 +5,15 @@ functions and protocols. So the function hides behind a DoFn, and the step state
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import apache_beam as beam
 from apache_beam.pvalue import AsSideInput
 
-from .._engine import Hint, Record
+from .._engine import Hint
 
 # From a group, a value and the side inputs.
-_Step = Callable[..., Iterable[Record]]
+_Step = Callable[..., Iterable[Any]]
 
 
 def each_pair(
@@ -35,5 +36,5 @@ class _EachPair(beam.DoFn):
     def __init__(self, step: _Step) -> None:
         self._step = step
 
-    def process(self, pair: Record, *sides: Record) -> Iterator[Record]:
+    def process(self, pair: Any, *sides: Any) -> Iterator[Any]:
         yield from self._step(*pair, *sides)  # --runtime_type_check uses up any iterator but a generator

@@ -11,7 +11,6 @@ from ...sequences._summaries import MAX_LENGTH
 from .._engine import (
     Aggregation,
     Check,
-    Record,
     Selector,
     Shown,
     WithRejects,
@@ -69,7 +68,7 @@ class SequenceTransform(Aggregation):
     def _checker(self) -> Check:
         return self._reader.check
 
-    def _halver(self) -> Callable[[Record], tuple[Record, Record] | None] | None:
+    def _halver(self) -> Callable[[Any], tuple[Any, Any] | None] | None:
         return self._reader.halve if self._inputs.input_batched and not self._reader.timed else None
 
     def _aggregate(self, pcoll: beam.PCollection) -> WithRejects:

@@ -15,7 +15,7 @@ from apache_beam.utils.timestamp import Timestamp
 from ..._kernels.fingerprints import Codes
 from ...sequences import PatternMatcher
 from ...sequences._summaries import BrokenSequenceError
-from .._engine import ELEMENTS, Group, Record, TickByTick, group_id, keyed
+from .._engine import ELEMENTS, Group, TickByTick, group_id, keyed
 from .lateness import LATE_SYMBOLS
 from .reading import Reader
 from .summary_steps import Fault, Sequences
@@ -39,14 +39,14 @@ class _Event(NamedTuple):
     codes: bytes
     group: bytes
     # Only if it may become a dead letter.
-    element: Record
+    element: Any
 
 
 class _Stamp(beam.DoFn):
     def __init__(self, reader: Reader, group_coder: beam.coders.Coder, keeps_elements: bool) -> None:
         self._reader, self._group_coder, self._keeps_elements = reader, group_coder, keeps_elements
 
-    def process(self, element: Record, timestamp: Timestamp = beam.DoFn.TimestampParam) -> Iterator[Record]:
+    def process(self, element: Any, timestamp: Timestamp = beam.DoFn.TimestampParam) -> Iterator[Any]:
         group, _, codes = self._reader.read(element)
         symbols, micros = np.array(codes, np.uint64, ndmin=1), timestamp.micros
         ELEMENTS.inc(len(symbols))

@@ -17,7 +17,7 @@ from ..._kernels.fingerprints import Codes
 from ..._keys import as_batch, is_table
 from ...sequences._polynomials import as_integers, code_of, codes_of, narrowed, refuse_foreign
 from ...sequences._summaries import MAX_LENGTH, Piece, piece_of, pieces
-from .._engine import ELEMENTS, Group, Hint, Inputs, Record, at_end_of, group_id, keyed, local_id, pair
+from .._engine import ELEMENTS, Group, Hint, Inputs, at_end_of, group_id, keyed, local_id, pair
 from .._passes import as_part_of_reading, chunked, hashed, snapshot
 from . import piece_coder  # noqa: F401
 
@@ -32,15 +32,15 @@ class Reader:
     # The type of chunk that is a mistake here.
     foreign: type | None = None
 
-    def read(self, element: Record) -> tuple[Group, int, int | Codes]:
+    def read(self, element: Any) -> tuple[Group, int, int | Codes]:
         """The group, the position (0 if timed), and one code or an array of them."""
         group, position, symbols = self.unpacked(element)
         return group, position, (codes_of if self.inputs.input_batched else code_of)(symbols, self.seed)
 
-    def check(self, element: Record) -> None:
+    def check(self, element: Any) -> None:
         group_id(self.read(element)[0])
 
-    def unpacked(self, element: Record) -> tuple[Group, int, Record]:
+    def unpacked(self, element: Any) -> tuple[Group, int, Any]:
         """The group, the position (0 if timed), and the symbol or the chunk."""
         inputs = self.inputs
         group, value = inputs.split(element)
@@ -57,7 +57,7 @@ class Reader:
         refuse_foreign(value, self.foreign)
         return group, position, value if inputs.key is None else inputs.batch(value)[0]
 
-    def halve(self, element: Record) -> tuple[Record, Record] | None:
+    def halve(self, element: Any) -> tuple[Any, Any] | None:
         """Cuts a chunk, unless its position or its type is what is wrong."""
         group, value = self.inputs.split(element)
         start, chunk = pair(value, "")
@@ -132,7 +132,7 @@ class _Read(beam.DoFn):
             yield at_end_of(buffer.window, (buffer.group, part))
 
     def _take(
-        self, element: Record, window: BoundedWindow | None, micros: int | None = None
+        self, element: Any, window: BoundedWindow | None, micros: int | None = None
     ) -> Iterable[WindowedValue] | None:
         group, place, codes = self._reader.read(element)
         if not isinstance(codes, int) and len(codes) >= (pieces.SHORT if micros is None else pieces.BLOCK):
@@ -159,14 +159,14 @@ class _Read(beam.DoFn):
 class _ReadGlobal(_Read):
     """Asking for the window would slow every element down."""
 
-    def process(self, element: Record) -> Iterable[WindowedValue] | None:
+    def process(self, element: Any) -> Iterable[WindowedValue] | None:
         return self._take(element, None)
 
 
 class _ReadWindowed(_Read):
     def process(
         self,
-        element: Record,
+        element: Any,
         window: BoundedWindow = beam.DoFn.WindowParam,
         timestamp: Timestamp = beam.DoFn.TimestampParam,
     ) -> Iterable[WindowedValue] | None:
@@ -207,7 +207,7 @@ class _PickSymbols(beam.DoFn):
     def __init__(self, reader: Reader) -> None:
         self._reader = reader
 
-    def process(self, element: Record) -> Iterator[Record]:
+    def process(self, element: Any) -> Iterator[Any]:
         group, _, symbols = self._reader.unpacked(element)
         if not self._reader.inputs.input_batched:
             if type(symbols) is not int or not -(2**63) <= symbols < 2**63:

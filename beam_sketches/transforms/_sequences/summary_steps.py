@@ -8,7 +8,7 @@ import apache_beam as beam
 from apache_beam.pvalue import TaggedOutput
 
 from ...sequences._summaries import Again, Blank, BrokenSequenceError, Checked, Piece, Summary
-from .._engine import REJECTS, Group, Hint, Record, combine_groups, flatten, keyed
+from .._engine import REJECTS, Group, Hint, combine_groups, flatten, keyed
 from .._passes import each_pair_of, look_up, or_if_empty, read_again
 
 Answer = TypeVar("Answer")
@@ -30,7 +30,7 @@ class Accumulator(Protocol[_Part, _Outcome]):
 class Fault(NamedTuple):
     """An event that a stream could not use."""
 
-    element: Record
+    element: Any
     error: BrokenSequenceError
 
 
