@@ -114,9 +114,9 @@ class QuantileSketch(Subtractable, kind=14):
             batch, counts = tallied(batch) or (batch, None)
         elif mass_of(counts) >= 4 * COUNT_LIMIT:
             raise _too_heavy()
-        part: Self = self._blank()
+        part = self._blank()
         for records in scale.records(amounts_of(batch, counts), len(batch)):
-            part._take(records.tobytes(), mass_of(records[:, 1]))
+            part._take(records.tobytes(), mass_of(records[:, 1]))  # noqa: SLF001
         self._fold(part, False)
 
     def _fold(self, other: Self, negate: bool) -> None:

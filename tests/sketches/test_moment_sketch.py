@@ -10,7 +10,7 @@ import pytest
 from beam_sketches._keys import identify
 from beam_sketches.sketches import KeyId, MomentSketch, from_bytes
 from beam_sketches.sketches._core.access import as_counters
-from beam_sketches.sketches._levels import decoding, reading, sum_estimator
+from beam_sketches.sketches._levels import decoding, heavy_keys, reading, sum_estimator
 from tests.support import flights
 from tests.support.skews import MOMENTS, difference, entropy, in_counters, lists_heavy, moment, spiked, zipf
 from tests.support.statistics import assert_covers, assert_rare, assert_unbiased, assert_within
@@ -321,3 +321,18 @@ def test_every_key_found_is_real_and_its_deviation_is_honest():
 def test_bad_parameters_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_count_that_is_surely_rounded_right_adds_nothing_to_the_bounds():
+    counts = spiked(10_000, 22) * SIGNS[:10_000]
+    sized = (MomentSketch(0.15, max_keys=10_000, seed=seed) for seed in range(20))
+    estimates = [in_counters(sketch, counts).moment(4) for sketch in sized]
+    assert_covers(estimates, moment(counts, 4))
+    assert np.median([it.upper - it.value for it in estimates]) < (23**4 - 22**4) / 10
+
+
+def test_a_count_that_may_be_rounded_wrong_is_allowed_a_whole_step():
+    """At a deviation of 0.19, one rounding in 120 is wrong: too many for bounds of 4 deviations."""
+    noise = np.tile(np.square([0.05, 0.19, 0.3]) * 3 * 64 / 1.15, (3, 1))
+    found = heavy_keys.Found(*np.ones((5, 3)), noise)
+    assert found.deviations_for(4) == pytest.approx([0, 1 / 4, 0.3])

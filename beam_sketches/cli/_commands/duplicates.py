@@ -126,7 +126,8 @@ def _in_range(args: argparse.Namespace, job: "Job", files: list["File"]) -> _Fin
     job.run()
     answer, sketch = (collected.one(), b"") if args.save is None else collected.one()
     job.save(sketch)
-    return _Finding(data.columns, answer, _range_summary(answer, *args.range, capacity))
+    low, high = args.range
+    return _Finding(data.columns, answer, _range_summary(answer, low, high, capacity))
 
 
 def _in_saved(args: argparse.Namespace, job: "Job", files: list["File"]) -> _Finding:

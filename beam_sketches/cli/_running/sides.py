@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from typing import Any
 
 from ...io import Dataset, File, Header
 from ...tables import StoredProfile, holds_sketches, load_stored
@@ -30,7 +31,7 @@ class Side:
             self.columns, self.folder_columns = data.columns, data.folder_columns
 
 
-def agreed_sizes(args: argparse.Namespace, sides: Sequence[Side]) -> dict[str, float]:
+def agreed_sizes(args: argparse.Namespace, sides: Sequence[Side]) -> dict[str, Any]:
     """Those that flags give, and those of a stored profile, which decides for the other side's sketches too."""
     stored = [(side.file, side.source) for side in sides if isinstance(side.source, StoredProfile)]
     if args.weight_column is not None and len(stored) == len(sides):

@@ -49,7 +49,7 @@ class Strata:
             found = self._levels[level].recover()
             if found is None:
                 return Sample(entries, 0.5 ** (level + 1))
-            entries |= found
+            entries |= {key: count for key, count in found.items() if isinstance(key, int)}
         return Sample(entries, 1.0)
 
     def _level(self, level: int) -> RecoverySketch:

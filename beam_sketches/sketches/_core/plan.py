@@ -87,7 +87,7 @@ class RecordPlan(Plan):
                 yield ids[:, None]
                 continue
             records = np.empty((len(ids), self.width), np.uint64)
-            counts = None if weights is None else np.require(weights[rows], np.int64, "CA")
+            counts = None if weights is None else np.require(weights[rows], np.int64, ["C", "A"])
             fill_records(np.ascontiguousarray(ids), counts, records)
             if self.key_bytes is not None:
                 records[:, 2:] = labels_of(keys, ids, self.key_bytes)

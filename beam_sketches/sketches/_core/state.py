@@ -207,8 +207,8 @@ class State(Sketch):
 
     def _counters(self) -> Counters:
         """The whole state as counters, not to be changed. A block that is left out is all zeros."""
-        sketch: Self = self.copy() if self._blocks is None else self
-        return sketch._spill()
+        sketch = self.copy() if self._blocks is None else self
+        return sketch._spill()  # noqa: SLF001
 
     def _read(self, counters: Counters, number: int) -> np.ndarray:
         block = self._plan.layout[number]

@@ -97,7 +97,7 @@ class ForeignSketch(Generic[S], Sketch):
         """The number of distinct keys."""
         return self._settled().estimate(_checks.confidence(confidence))
 
-    def _require_like(self, other: object) -> None:
+    def _require_like(self, other: Self) -> None:
         if type(other) is not type(self):
             super()._require_like(other)
 

@@ -4,6 +4,7 @@ A bucket is the sum of its keys' codewords, each times the key's count. Where on
 signs of the counters spell its codeword. Its other two buckets then confirm it, and all three measure its count.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ _ALONE = LANES - 0.5
 # Above a half, so that rounding cannot send a count back and forth.
 _LEAST_CORRECTION = 0.6
 _SAFE_TO_ROUND = 0.2
+# The share of a bound's chance to miss that may go to counts which were rounded the wrong way.
+_ROUNDING_RISK = 0.1
 _MAX_ROUNDS = 1000
 _LABEL_STREAM = 48
 # A label is read without waiting for the keys around it once it is 6 standard deviations above them.
@@ -54,6 +57,17 @@ class Found(NamedTuple):
     def deviations(self) -> np.ndarray:
         """The standard deviation of each count. It is 0 for an exact count."""
         return _deviations(self.noise)
+
+    def deviations_for(self, z: float) -> np.ndarray:
+        """For bounds of `z` deviations. A rounded count is right or off by 1; the largest are trusted first."""
+        deviations = self.deviations
+        rounded, order = deviations < _SAFE_TO_ROUND, np.argsort(-np.abs(self.measured), kind="stable")
+        scores = 0.5 / np.maximum(deviations, 1e-3)
+        # Mills' bound on the two tails of the normal law.
+        risks = rounded * np.exp(-(scores**2) / 2) * math.sqrt(2 / math.pi) / scores
+        trusted = np.empty_like(rounded)
+        trusted[order] = risks[order].cumsum() <= _ROUNDING_RISK * math.erfc(z / math.sqrt(2))
+        return np.select([~rounded, trusted, scores < z], [deviations, 0, 1 / z], deviations)
 
 
 class Peeling:

@@ -63,7 +63,7 @@ class LevelSums(Sums):
         super().__init__(decoded.found.ids, decoded.found.counts)
         self._thresholds, self._chances, self._z = decoded.thresholds, _shares_of_keys(decoded, shape), z
         self.counts = decoded.found.measured
-        self.deviations, self.ceiling = decoded.found.deviations, float(decoded.ceilings.max())
+        self.deviations, self.ceiling = decoded.found.deviations_for(z), float(decoded.ceilings.max())
         sizes, self._powers = np.abs(self.counts), _powers(self.counts)
         shares = _share(sizes, decoded.thresholds[decoded.found.levels])
         reach, self._odds = self._reach(sizes)
