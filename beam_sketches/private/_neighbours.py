@@ -147,10 +147,10 @@ def _terms(search: Search, points: np.ndarray) -> Terms:
 
 
 def _counts(own: Terms, *names: str) -> list[int]:
-    numbers = {name: value for name, value in own.items() if isinstance(value, int)}
-    if not numbers.keys() >= set(names):
+    counts = [count for count in map(own.get, names) if isinstance(count, int)]
+    if len(counts) < len(names):
         raise PeerError("the parties disagree on their roles: one must ask, and the other answer")
-    return [numbers[name] for name in names]
+    return counts
 
 
 def _require_allowed(asked: int, most: int) -> None:

@@ -15,7 +15,7 @@ from typing import Self
 from .meeting import meet
 from .party import Party, PeerError
 
-Terms = Mapping[str, str | float | None]
+Terms = Mapping[str, str | int | float | None]
 
 # Raised whenever a message, a circuit or a size formula changes.
 _PROTOCOL = 1
