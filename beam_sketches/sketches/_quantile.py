@@ -185,7 +185,7 @@ class QuantileSketch(Subtractable, kind=14):
 
 def distribution_of(sketch: QuantileSketch) -> Distribution:
     """For the transforms. As in `access`, it is a function because a method would be public."""
-    return sketch._distribution()  # noqa: SLF001, RUF100
+    return sketch._distribution()  # noqa: SLF001
 
 
 def _checked_step(step: float | dt.timedelta) -> float:

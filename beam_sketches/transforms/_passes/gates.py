@@ -49,7 +49,7 @@ def _view(view: View, pcoll: beam.PCollection, label: str) -> AsSideInput:
     side = view(pcoll)
     if not isinstance(pcoll.windowing.windowfn, GlobalWindows):
         # Beam's own mapping takes the last window that holds this one's end, which may be another.
-        side._window_mapping_fn = _same_window  # noqa: SLF001, RUF100
+        side._window_mapping_fn = _same_window  # noqa: SLF001
     return side
 
 
