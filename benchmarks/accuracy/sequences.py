@@ -100,6 +100,10 @@ def _distance(method: str, basis: str = "measured", leeway: Leeway | None = None
     return [Query(f'Distance, `"{method}"`', lambda answer: answer, _exact_distance, basis, leeway)]
 
 
+_CEILING = Leeway(
+    "an estimate above the largest possible distance is cut to that, so where that is the truth, half show no error.",
+    lambda answer, cell, truth: cell.error * truth / 2 * (answer.value == answer.upper),
+)
 _HALF = Leeway(
     "a mismatch stands for a half to one substitution, and one pass cannot tell which.",
     lambda answer, cell, truth: truth / 2,
@@ -111,7 +115,12 @@ _UNTALLIED = Leeway(
 _cells = partial(grid, (0.1, 0.25), skews=["flat"], signed=[False], scales=[1])
 _EFFORT = {"effort": 500_000, "most_seeds": 20, "least_seeds": 0.25}
 SWEEPS = [
-    Sweep(partial(_by_mismatches, True), _distance("sampled"), _cells(cases=PERIODIC), **_EFFORT),
+    Sweep(
+        partial(_by_mismatches, True),
+        _distance("sampled", leeway=_CEILING),
+        _cells(cases=PERIODIC),
+        **_EFFORT,
+    ),
     Sweep(
         partial(_by_mismatches, False), _distance("pairs", leeway=_HALF), _cells(cases=PERIODIC), **_EFFORT
     ),

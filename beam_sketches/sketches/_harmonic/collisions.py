@@ -12,7 +12,7 @@ Term = Callable[[np.ndarray], np.ndarray]
 # The largest counters stand for themselves, and the rest for ever longer runs of their like.
 _RUNS = 96
 # The share of `1 - confidence` that is spent on pairs too rare to allow for.
-_RARE = 0.25
+_RARE = 0.5
 
 
 def collision_error(sizes: np.ndarray, term: Term, confidence: float) -> tuple[float, float]:

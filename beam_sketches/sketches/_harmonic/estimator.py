@@ -60,7 +60,7 @@ class HarmonicSums:
         integrating = np.square(np.diff(weights * spectrum.excess, axis=0)).sum() / 2
         colliding, jump = collision_error(spectrum.sizes, term, self._confidence)
         # Rare jumps have a longer tail than the normal distribution.
-        return math.hypot(z * math.sqrt(sampling + integrating + colliding), jump * max(z * z / 3, 1))
+        return math.hypot(z * math.sqrt(sampling + integrating + colliding), jump * max(z * z / 4, 1))
 
     def _weights(self, p: float) -> np.ndarray:
         """Each frequency's part in |x|^p. Counts are whole, so the integral folds onto (0, 1/2]."""

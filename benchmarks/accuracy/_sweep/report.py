@@ -11,6 +11,8 @@ from ...harness import Failure, figure, saved
 from .judging import Finding, judged
 from .trials import Sweep, Trials
 
+_NAMED = 3
+
 
 class Row(NamedTuple):
     finding: Finding
@@ -52,7 +54,8 @@ def swept(sweeps: Sequence[Sweep], more: float, plot: str = "", plotted: Sequenc
         if finding.query.leeway:
             by_reason[finding.query.leeway.reason].append(finding.query.name)
     for reason, names in by_reason.items():
-        yield f"Leeway of {', '.join(names)}: {reason}"
+        whose = ", ".join(names) if len(names) <= _NAMED else f"the rows from {names[0]} to {names[-1]}"
+        yield f"Leeway of {whose}: {reason}"
     for finding in findings:
         yield from (Failure(finding.query.name, failure) for failure in finding.failures)
     if plot:
