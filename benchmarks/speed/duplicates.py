@@ -35,7 +35,11 @@ def run(scale: float = 3) -> Iterator[str | Speed]:
 def _costs(
     name: str, path: Path, status: int, targets: tuple[int | None, int | None] = (None, None)
 ) -> Iterator[Speed]:
-    ours = command_cost("duplicates", path, *(f"--column={column}" for column in KEY), status=status)
-    theirs = duckdb_cost(f"SELECT {', '.join(KEY)}, count(*) n FROM '{path}' GROUP BY ALL HAVING n > 1")
+    columns = [f"--column={column}" for column in KEY]
+    query = f"SELECT {', '.join(KEY)}, count(*) n FROM '{path}' GROUP BY ALL HAVING n > 1"
+    turns = [
+        (command_cost("duplicates", path, *columns, status=status), duckdb_cost(query)) for _ in range(5)
+    ]
+    ours, theirs = map(min, zip(*turns, strict=True))
     for unit, our_cost, their_cost, target in zip(("s", "MB"), ours, theirs, targets, strict=True):
         yield Speed(name, unit, our_cost, "DuckDB", their_cost, target)

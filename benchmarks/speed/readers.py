@@ -62,7 +62,7 @@ def _first_release_cost(path):
 
 def _duckdb(path):
     with duckdb.connect(config={"threads": 1}) as connection:
-        return len(connection.execute("FROM read_json(?)", [str(path)]).to_arrow_table())
+        return len(connection.read_json(str(path)).to_arrow_table())
 
 
 def _python_json(path):

@@ -13,6 +13,7 @@ from beam_sketches.io import ReadFiles
 from beam_sketches.io._dataset import Dataset
 from beam_sketches.tables import Compare
 from tests.support.pipelines import run, source
+from tests.support.shuffles import shuffled_bytes
 
 
 class Order(NamedTuple):
@@ -126,3 +127,15 @@ def test_bad_inputs():
         (rows, sessions) | "Unlike" >> Compare()
     with pytest.raises(ValueError, match="session windows"):
         (sessions, sessions) | "Sessions" >> Compare()
+
+
+def test_the_runner_keeps_a_sketch_for_a_bundle_and_not_for_each_table(tmp_path):
+    def kept(groups):
+        path = tmp_path / f"{groups}.parquet"
+        pq.write_table(pa.table({"id": range(20_000 * groups)}), path, row_group_size=20_000)
+        with shuffled_bytes(between_stages=True) as sizes:
+            [answer] = run(lambda p: (p | "Left" >> ReadFiles(path), p | ReadFiles(path)) | Compare(10))
+        assert answer.size.value == 0
+        return sum(sizes)
+
+    assert kept(40) < 3 * kept(4)

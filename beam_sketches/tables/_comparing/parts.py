@@ -9,6 +9,7 @@ import apache_beam as beam
 from ..._keys import Key
 from ...sketches._audit import DifferenceSketch, Draft
 from ...sketches._core import access
+from ...transforms._engine import combine_groups, itself
 from .plan import Plan
 from .rows import Remark
 
@@ -49,3 +50,8 @@ class AddParts(beam.CombineFn, Generic[Answer]):
 
     def extract_output(self, total: Part) -> Answer:
         return self._finish(total)
+
+
+def summed(parts: beam.PCollection, label: str) -> beam.PCollection:
+    """One part a window. Behind a Flatten, a runner would keep the sketch of every table until it adds them."""
+    return combine_groups(parts, AddParts(itself), Part, label)

@@ -14,7 +14,7 @@ from ...sketches._core import access
 from ...transforms._engine import combine_groups, flatten, keyed, once
 from ...transforms._passes import each_pair, look_up, read_again
 from .._rows import as_tables
-from .parts import AddParts, Part
+from .parts import AddParts, Part, summed
 from .plan import Plan, plan_for_tables
 from .request import Request
 from .result import TableDifference, answer
@@ -56,10 +56,10 @@ def _difference(
     blank: DifferenceSketch,
 ) -> beam.PCollection:
     """`plans` is the plan, or has that of each window."""
-    parts = [
-        _each_table(pcoll, plans, partial(_sketch, side, blank), f"{SIDES[side]}.Sketch")
-        for side, pcoll in tables.items()
-    ]
+    parts = []
+    for side, pcoll in tables.items():
+        sketches = _each_table(pcoll, plans, partial(_sketch, side, blank), f"{SIDES[side]}.Sketch")
+        parts.append(summed(sketches, f"{SIDES[side]}.Sum"))
     drafts = combine_groups(flatten([starts, *parts], "Parts"), AddParts(_drafted), Part, "Merge")
     parts = [drafts]
     for side, pcoll in tables.items():

@@ -11,7 +11,7 @@ from ...sketches._audit import DifferenceSketch
 from ...sketches._core import access
 from ...transforms._engine import combine_groups, flatten, keyed, once
 from .by_value import BY_VALUE
-from .parts import AddParts, Part
+from .parts import AddParts, Part, summed
 from .plan import Plan, chosen, layout_for, left_out, require_known, speller_for
 from .request import Closeness, Request
 from .rows import RowSpeller
@@ -44,7 +44,7 @@ class SaveTable(beam.PTransform):
         sketch = beam.Map(_sketches, self._spellers, self._blank).with_output_types(keyed(None, Part))
         start = Part([self._blank] * len(self._spellers), self._remarks)
         starts = once(tables.pipeline, "Start", (None, start), keyed(None, Part))
-        parts = flatten([starts, tables | "Sketch" >> sketch], "Parts")
+        parts = flatten([starts, summed(tables | "Sketch" >> sketch, "Sum")], "Parts")
         add = AddParts(partial(_saved, self._spellers, self._closeness))
         return combine_groups(parts, add, SavedTable, "Merge") | "Saved" >> beam.Values()
 
