@@ -20,7 +20,7 @@ from ..harness import Speed, peak_megabytes, run_pipeline, seconds
 from ._engine import NOTE, job, records, sliding_windows, summaries, two_levels
 
 TITLE = "Distinct counts in Beam"
-ELEMENTS = 500_000
+ELEMENTS = 2_000_000
 ROWS = 10_000_000
 # Its `error` is two standard errors, as ours nearly is.
 UNIQUE = {"error": 0.02}
@@ -104,7 +104,7 @@ def _per_element() -> Iterator[Speed]:
 
 def _per_key() -> Iterator[Speed]:
     peer_name, peer = "`ApproximateUnique.PerKey`", partial(ApproximateUnique.PerKey, **UNIQUE)
-    for keys in (10, 10_000, 100_000):
+    for keys in (10, 10_000, 1_000_000):
         jobs = {
             "ours": job(partial(_pairs, keys), bs.CountDistinct.PerKey),
             "peer": job(partial(_pairs, keys), peer),

@@ -59,15 +59,20 @@ class Filler(Protocol[Part]):
 
 
 class _Slot(Generic[Part]):
-    """One group in one slice: its part, and the items that have yet to go in."""
+    """One group in one slice: its part, and the items that have yet to go in.
+
+    A bundle may have very many, which the garbage collector keeps visiting, so each holds only what it needs so far.
+    """
 
     __slots__ = ("group", "items", "part", "weights")
+    weights: list[int]
 
-    def __init__(self, group: Group, part: Part) -> None:
+    def __init__(self, group: Group, weighted: bool) -> None:
         self.group = group if type(group) in _SCALARS else copy.deepcopy(group)
-        self.part = part
+        self.part: Part | None = None
         self.items: list[Any] = []
-        self.weights: list[int] = []
+        if weighted:
+            self.weights = []
 
 
 class SketchEachElement(beam.DoFn, Generic[Part]):
@@ -144,18 +149,19 @@ class SketchBundle(beam.DoFn, Generic[Part]):
             if self._weighted:
                 slot.weights.append(weight)
         else:
-            self._items += self._filler.add(slot.part, item, weight) * len(self._windows)
+            self._items += self._filler.add(self._part(slot), item, weight) * len(self._windows)
         return None if self._room > 0 else self._make_room()
 
     def _take(self, element: Any) -> Iterator[WindowedValue] | None:
-        self._items += self._filler.take(element, lambda group: self._slot(group).part) * len(self._windows)
+        taken = self._filler.take(element, lambda group: self._part(self._slot(group)))
+        self._items += taken * len(self._windows)
         return None if self._room > 0 else self._make_room()
 
     def _slot(self, group: Group) -> _Slot[Part]:
         key = local_id(group)
         slot = self._slots.get(key)
         if slot is None:
-            slot = self._slots[key] = _Slot(group, self._filler.blank())
+            slot = self._slots[key] = _Slot(group, self._weighted)
             self._open += 1
             if self._open > _MAX_OPEN_SKETCHES:
                 self._room = 0
@@ -163,34 +169,42 @@ class SketchBundle(beam.DoFn, Generic[Part]):
                 self._room += _ROOM_A_GROUP
         return slot
 
+    def _part(self, slot: _Slot[Part]) -> Part:
+        if slot.part is None:
+            slot.part = self._filler.blank()
+        return slot.part
+
     def _make_room(self) -> Iterator[WindowedValue] | None:
         if self._open > _MAX_OPEN_SKETCHES:
             return self.finish_bundle()
-        self._drain()
+        for windows, slots in self._slices.items():
+            for slot in slots.values():
+                self._drained(slot, windows)
         self._room = _ROOM_BYTES + min(self._open * _ROOM_A_GROUP, _MOST_ROOM)
         return None
 
-    def _drain(self) -> None:
-        for windows, slots in self._slices.items():
-            for slot in slots.values():
-                if slot.items:
-                    counted = self._filler.update(slot.part, slot.items, slot.weights or None)
-                    self._items += counted * len(windows)
-                    slot.items, slot.weights = [], []
+    def _drained(self, slot: _Slot[Part], windows: Slice) -> Part:
+        part = self._part(slot)
+        if slot.items:
+            weights = slot.weights if self._weighted else None
+            self._items += self._filler.update(part, slot.items, weights) * len(windows)
+            slot.items = []
+            if weights:
+                slot.weights = []
+        return part
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
-        self._drain()
-        ELEMENTS.inc(self._items)
-        slices = self._slices
-        self.start_bundle()
         overlapping: dict[Hashable, list[tuple[Slice, _Slot[Part]]]] = defaultdict(list)
-        for windows, slots in slices.items():
+        for windows, slots in self._slices.items():
             while slots:
                 key, slot = slots.popitem()
+                part = self._drained(slot, windows)
                 if len(windows) == 1:
-                    yield at_end_of(windows[0], (slot.group, slot.part))
+                    yield at_end_of(windows[0], (slot.group, part))
                 else:
                     overlapping[key].append((windows, slot))
+        ELEMENTS.inc(self._items)
+        self.start_bundle()
         while overlapping:
             yield from self._by_window(overlapping.popitem()[1])
 
@@ -200,7 +214,7 @@ class SketchBundle(beam.DoFn, Generic[Part]):
         parts_in: dict[BoundedWindow, list[Part]] = defaultdict(list)
         for windows, slot in slices:
             for window in windows:
-                parts_in[window].append(slot.part)
+                parts_in[window].append(self._part(slot))
         for window, parts in parts_in.items():
             whole = parts[0] if len(parts) == 1 else merger.add_inputs(merger.create_accumulator(), parts)
             yield at_end_of(window, (group, whole))

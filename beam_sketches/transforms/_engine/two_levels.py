@@ -59,6 +59,7 @@ class _Route(beam.DoFn):
         self._bypass, self._bounded, self._shard = bypass, bounded, b""
 
     def start_bundle(self) -> None:
+        self._routed_bytes = 0
         # In a stream a worker keeps its shard, so that a window holds no more sketches than there are workers.
         if self._bounded or not self._shard:
             self._shard = secrets.randbelow(SHARDS).to_bytes()  # `random` may be seeded alike on all workers
@@ -69,7 +70,9 @@ class _Route(beam.DoFn):
         key, heavy = group_id(group), size >= _HEAVY_BYTES
         if not self._bypass:
             return [((self._shard if heavy or group is None else _LIGHT_SHARD) + key, pair)]
-        if heavy:
+        # Where many groups are as heavy, they spread the work by themselves.
+        self._routed_bytes += size
+        if heavy and size * SHARDS >= self._routed_bytes:
             return [beam.pvalue.TaggedOutput("heavy", (self._shard + key, pair))]
         return [(key, (group, self._coder.encode(part)))]
 

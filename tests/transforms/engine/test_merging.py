@@ -99,6 +99,16 @@ def test_a_hot_keys_bundles_are_spread_over_the_shards_and_a_light_key_goes_stra
     assert type(route.process(("cold", light))[0]) is tuple
 
 
+def test_many_equally_heavy_keys_go_straight_on_and_a_far_heavier_one_does_not():
+    usual, hot = CountSketch(), CountSketch()
+    usual.update(range(200))
+    hot.update(range(100_000))
+    route = two_levels._Route(two_levels.MergeFn(), bypass=True, bounded=True)
+    route.start_bundle()
+    assert sum(type(route.process((key, usual))[0]) is not tuple for key in range(1000)) == 64
+    assert route.process(("hot", hot))[0].tag == "heavy"
+
+
 def test_heavy_and_light_parts_of_equal_groups_meet_across_workers():
     def items(shard):
         group = [1, 1.0, True][shard % 3]
