@@ -71,7 +71,7 @@ class Job:
             raise ValueError("--save and --html name the same file")
         for path in self._outputs:  # now, not after an hour of reading
             atomic.require_writable(path, self._args.force)
-        if self._shared:
+        if self._shared and not self._given.get("dry_run"):
             require_reachable(self._shared)
         self._folder = self._cleanup.enter_context(
             tempfile.TemporaryDirectory(prefix="beam-sketches-", ignore_cleanup_errors=True)

@@ -6,16 +6,16 @@ it is forgotten after a time. A change from before the last one forgotten is the
 
 import hashlib
 from collections.abc import Iterator
-from operator import itemgetter
 from typing import Any, NamedTuple, TypeAlias
 
 import apache_beam as beam
 from apache_beam.transforms import userstate
 from apache_beam.transforms.timeutil import TimeDomain
-from apache_beam.transforms.window import GlobalWindow, TimestampedValue
+from apache_beam.transforms.window import GlobalWindow, TimestampCombiner
 from apache_beam.utils.timestamp import Timestamp
 
 from ..._keys import name_of
+from .._engine import in_same_windows
 from .._passes import is_streaming
 from .change import UNAVAILABLE, Change, Position, Row
 from .events import changes_in
@@ -74,18 +74,19 @@ def first_deliveries(deliveries: beam.PCollection, memory: float) -> beam.PColle
         return (
             deliveries | "Remember" >> beam.ParDo(_Remember(memory)) | "MarkLate" >> beam.ParDo(_MarkLate())
         )
-    gathered = deliveries | "Stamp" >> beam.Map(_stamped) | "Gather" >> beam.GroupByKey()
-    return gathered | "Earliest" >> beam.Map(_earliest)
+    # A timestamp that was set back after the shuffle would be late, and Prism drops that in a batch job too.
+    held = in_same_windows(deliveries, "Hold", timestamp_combiner=TimestampCombiner.OUTPUT_AT_EARLIEST)
+    gathered = held | "Flat" >> beam.Map(_flat) | "Gather" >> beam.GroupByKey()
+    return in_same_windows(gathered | "First" >> beam.Map(_first), "Release")
 
 
-def _stamped(pair: tuple[bytes, Any], timestamp: Timestamp = beam.DoFn.TimestampParam) -> tuple[bytes, Any]:
-    # As a plain tuple, which Beam need not pickle.
-    return pair[0], (timestamp.micros, *pair[1])
+def _flat(pair: tuple[bytes, Any]) -> tuple[bytes, Any]:
+    """Beam need not pickle a plain tuple."""
+    return pair[0], tuple(pair[1])
 
 
-def _earliest(gathered: Any) -> Any:
-    micros, *delivery = min(gathered[1], key=itemgetter(0))
-    return TimestampedValue(Delivery(*delivery), Timestamp(micros=micros))
+def _first(gathered: Any) -> Any:
+    return Delivery(*next(iter(gathered[1])))
 
 
 def rows_in_time(delivery: Any) -> Any:
