@@ -85,7 +85,7 @@ def _kmp(text: bytes) -> tuple[int]:
     return (len(text) - matched,)
 
 
-def _is_period(expected: int, found: tuple[int, ...]) -> None:
+def _is_period(expected: int, found: Any) -> None:
     assert found[0] == expected, found
 
 

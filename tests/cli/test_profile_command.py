@@ -174,3 +174,12 @@ def test_users_text_stays_text(tmp_path):
     assert markup in page.text and "</title><script>\\x1b" in page.text
     assert not {"script", "img", "link"} & page.tags.keys() and not {"src", "onerror"} & page.attributes
     assert page.tags["polyline"] == page.tags["section"] == 2
+
+
+@pytest.mark.parametrize(
+    ("amount", "flags", "warns"),
+    [("2.500", [], True), ("2.5", [], False), ("2.500", ["--decimal", "."], False)],
+)
+def test_a_point_that_may_mark_thousands_is_pointed_out(tmp_path, amount, flags, warns):
+    (path := tmp_path / "sales.csv").write_text(f"id;amount\n1;7\n2;{amount}\n")
+    assert ("'amount'" in run("profile", path, *flags).err) is warns

@@ -56,6 +56,11 @@ def run(args: argparse.Namespace, job: "Job") -> Report:
     findings = {it.figures.column: it for it in collected}
     job.save(StoredProfile({name: findings[name].stored for name in names}).stored())
     columns = [findings[name].figures for name in names]
+    job.notes += [
+        f"in the column {it.column!r}, the median and histogram take a point for the decimal mark: 2.500 is 2.5"
+        for it in columns
+        if it.spread is not None and it.column in data.dotted_columns
+    ]
     if args.html is not None:
         job.write(args.html, profile_page.page(", ".join(args.files), columns))
     return profile.report(columns, args.top)

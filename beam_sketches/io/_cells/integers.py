@@ -15,6 +15,10 @@ _POINT_OR_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
 
+def may_mark_thousands(cell: str) -> bool:
+    return bool(_POINT_OR_THOUSANDS.fullmatch(cell.strip()))
+
+
 def to_integers(column: pa.ChunkedArray, decimal: str | None) -> pa.ChunkedArray:
     """The column as int64, null where `parse` refuses. With no `decimal` mark, `1.000` is refused."""
     if pa.types.is_signed_integer(column.type):
@@ -38,7 +42,7 @@ def parse(cell: str | None, decimal: str | None) -> int:
     text = unicodedata.normalize("NFKC", cell).strip().replace("\N{MINUS SIGN}", "-")
     if decimal == ",":
         text = text.translate(_SWAP_MARKS)
-    elif decimal is None and _POINT_OR_THOUSANDS.fullmatch(text):
+    elif decimal is None and may_mark_thousands(text):
         raise ValueError(f"is {excerpt(cell)}, where the point may mark thousands; choose with --decimal")
     if not _NUMBER.fullmatch(text) or any(letter.isdigit() and not letter.isdecimal() for letter in cell):
         hint = " (for a decimal comma, pass --decimal ,)" if "," in cell and decimal != "," else ""

@@ -73,6 +73,11 @@ class Dataset:
         """Those whose timestamps are stored in a way that cannot say if they have a zone."""
         return self._listed_in([source.zoneless_columns for source in self.sources])
 
+    @property
+    def dotted_columns(self) -> list[str]:
+        """Those in which `2.500` may well be two and a half thousand."""
+        return self._listed_in([source.dotted_columns for source in self.sources])
+
     def _listed_in(self, lists: list[list[str]]) -> list[str]:
         """The `names` that some source has in its list."""
         by_source = [(own, listed) for own, listed in zip(self._own_names, lists, strict=True) if listed]

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..._checks import is_delimiter
+from .._cells import integers
 from .._decoding import most_rows
 from .._options import InputError, Options, excerpt
 from .._storage import File
@@ -69,6 +70,14 @@ class DelimitedSource(TextSource):
                 self.notes.append(f"{self.file.label}: took {header} for the header; --skip-lines overrides")
             else:
                 self.notes += dialect.units_notes(self.file.label, layout.first_cells(self.options.quotes))
+        if self.options.decimal == "," or (self.delimiter == ";" and self.options.decimal is None):
+            cells_by_name = (
+                zip(self.names, row, strict=False) for row in layout.first_cells(self.options.quotes)
+            )
+            dotted = (
+                name for row in cells_by_name for name, cell in row if integers.may_mark_thousands(cell)
+            )
+            self.dotted_columns = list(dict.fromkeys(dotted))
 
     def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
         wanted = [self.names.index(name) for name in names]

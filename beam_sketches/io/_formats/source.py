@@ -64,6 +64,7 @@ class Source(ABC):
         self.types: dict[str, pa.DataType] = {}  # of the columns that were not stored as text
         self.folder_columns: list[str] = []  # the last of `names`, which partition folders gave
         self.zoneless_columns: list[str] = []  # whose timestamps cannot say if they have a zone
+        self.dotted_columns: list[str] = []  # whose first rows have a point that may mark thousands
         self.notes: list[str] = []
         self.stated_rows: int | None = None
 
