@@ -8,12 +8,13 @@ import pty
 import signal
 import subprocess
 import sys
+import warnings
 
 import pytest
 
 import beam_sketches
 from beam_sketches.cli import _commands, _main
-from beam_sketches.cli._terminal import layout
+from beam_sketches.cli._terminal import layout, output
 from tests.cli.running import refusal, run
 from tests.support.flights import flights_path
 
@@ -128,3 +129,10 @@ def test_a_value_has_as_many_digits_as_its_margin():
         (1.2345e-30, 2e-33): "1.2345e-30 ±2.0e-33",
     }
     assert {pair: layout.plus_minus(*pair) for pair in cases} == cases
+
+
+def test_the_warnings_of_every_floor_are_told_and_no_others(capsys):
+    with output.without_noise(False):
+        warnings.warn_explicit("ours", RuntimeWarning, beam_sketches.__file__, 1)
+        warnings.warn_explicit("theirs", RuntimeWarning, pytest.__file__, 1)
+    assert capsys.readouterr().err == "beam-sketches: warning: ours\n"

@@ -97,7 +97,7 @@ def test_refusals():
     with pytest.raises(TypeError, match="two PCollections"):
         ids | bs.FindCommonItems((1, 5))
     sessions = ids | beam.WindowInto(beam.window.Sessions(5))
-    with pytest.raises(ValueError, match="use FindDuplicates"):
+    with pytest.raises(ValueError, match="Use FindDuplicates"):
         (sessions, sessions) | "Sessions" >> bs.FindCommonItems((1, 5))
     with pytest.raises(ValueError, match=r"the limit is 2\^40"):
         bs.FindCommonItems((0, 2**50))

@@ -82,7 +82,7 @@ def without_noise(verbose: bool) -> Iterator[None]:
             yield
     finally:
         logging.disable(disabled)
-    package = str(Path(__file__).parents[1])
+    package = str(Path(__file__).parents[2])
     ours = (
         item
         for item in caught

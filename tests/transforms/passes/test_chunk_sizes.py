@@ -3,7 +3,6 @@
 import dataclasses
 from functools import partial
 
-import numpy as np
 import pyarrow as pa
 import pytest
 
@@ -23,12 +22,6 @@ class Page:
     text: str
 
 
-def shared_views():
-    views = FEW.cast(pa.string_view())
-    repeated = np.tile(np.frombuffer(views.buffers()[1], np.uint8)[:48], 100)
-    return pa.Array.from_buffers(pa.string_view(), 300, [None, pa.py_buffer(repeated), *views.buffers()[2:]])
-
-
 SINGLES = {
     "text": TEXTS,
     "tuples": [(1, text) for text in TEXTS],
@@ -43,7 +36,7 @@ BATCHES = {
     "large dictionary": pa.array(TEXTS).dictionary_encode(),
     "dictionary in a struct": pa.StructArray.from_arrays([pa.array(TEXTS).dictionary_encode()], ["text"]),
     "dictionary in a list": pa.ListArray.from_arrays(range(401), pa.array(TEXTS).dictionary_encode()),
-    "views": shared_views(),
+    "views": pa.concat_arrays([FEW.cast(pa.string_view())] * 100),
     "runs": pa.RunEndEncodedArray.from_arrays(range(2, 802, 2), TEXTS),
 }
 
