@@ -52,7 +52,11 @@ static PyObject *set_aside(PyObject *module, PyObject *const *args, Size count) 
         return PyErr_Format(PyExc_TypeError, "set_aside takes a key, a list, a frozenset and a type");
     PyObject *key = args[0];
     int is_dict = PyDict_CheckExact(key), is_row = (PyObject *)Py_TYPE(key) == args[3];
-    PyObject *kept = is_dict ? PyDict_Copy(key) : is_row ? values_of(key) : Py_NewRef(key);
+    int is_tuple = args[3] != Py_None && PyTuple_Check(key);
+    PyObject *kept = is_dict    ? PyDict_Copy(key)
+                     : is_row   ? values_of(key)
+                     : is_tuple ? PyTuple_GetSlice(key, 0, PyTuple_Size(key))
+                                : Py_NewRef(key);
     if (!kept) return NULL;
     Size size = is_dict ? size_of_dict(kept, args[2]) : size_of(kept, args[2], 0);
     if (size > 0 && PyList_Append(args[1], kept) < 0) size = -1;

@@ -10,13 +10,17 @@ _MAX_DEPTH = 4
 def set_aside(key: object, waiting: list[object], frozen: frozenset[type], row_type: type | None) -> int:
     """Appends the key, or a copy that stays as it is. Returns about how many bytes that holds, or 0 if it cannot.
 
-    It can for the types in `frozen`, tuples of such keys, and a dict of them. A `row_type` goes as its values.
+    It can for the types in `frozen`, tuples of such keys, and a dict of them. Given a `row_type`, that and a
+    named tuple go as plain tuples, which the garbage collector stops visiting.
     """
     kept = key
     if type(key) is dict:
         kept, size = key.copy(), _size_of_all((*key, *key.values()), frozen, 0)
     elif type(key) is row_type:
         kept = tuple(vars(key).values())
+        size = _size(kept, frozen, 0)
+    elif row_type is not None and isinstance(key, tuple):
+        kept = tuple.__getitem__(key, slice(None))
         size = _size(kept, frozen, 0)
     else:
         size = _size(key, frozen, 0)

@@ -43,8 +43,8 @@ def job(elements: Elements, transform: Make) -> Callable[[], object]:
     return lambda: run_pipeline(lambda pipeline: generated(pipeline, elements) | transform())
 
 
-def _ns_each(elements: Elements, transforms: dict[str, Make], repeats: int = 3) -> dict[str, float]:
-    empty = seconds({name: job(tuple, make) for name, make in transforms.items()}, 2)
+def _ns_each(elements: Elements, transforms: dict[str, Make], repeats: int = 7) -> dict[str, float]:
+    empty = seconds({name: job(tuple, make) for name, make in transforms.items()}, repeats)
     full = seconds({name: job(elements, make) for name, make in transforms.items()}, repeats)
     return {name: (full[name] - empty[name]) * 1e9 / RECORDS for name in transforms}
 
@@ -147,7 +147,7 @@ def summaries() -> Iterator[Speed]:
                 ns["one"],
                 0.5,
             )
-            best = seconds({name: partial(from_parquet, summary) for name, summary in sizes.items()})
+            best = seconds({name: partial(from_parquet, summary) for name, summary in sizes.items()}, 7)
             yield Speed(
                 f"`Summarize`, five metrics, Parquet{groups}",
                 "s",

@@ -24,7 +24,7 @@ def test_only_what_stays_as_it_is_waits(function):
 
     waiting, record, row = [], {"a": 1}, SimpleNamespace(a=1, b="x")
     assert not function(row, waiting, FROZEN, None)
-    for key in (record, row):
+    for key in (record, row, Point(3, 4)):
         function(key, waiting, FROZEN, SimpleNamespace)
     record["a"] = row.a = 2
-    assert waiting == [{"a": 1}, (1, "x")]
+    assert waiting == [{"a": 1}, (1, "x"), (3, 4)] and type(waiting[2]) is tuple
