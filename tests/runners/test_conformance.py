@@ -98,9 +98,10 @@ def test_change_events_count_once(streaming, subtests):
     assert_same(found, outputs_of(lambda pipeline: jobs.changes(bounded_shards(pipeline))), subtests)
 
 
-def test_a_second_look_waits_for_its_window_in_a_batch_job(subtests):
+@pytest.mark.parametrize("shards", [pytest.param(jobs.staggered_shards, marks=slow_if_local)])
+def test_a_second_look_waits_for_its_window_in_a_batch_job(shards, subtests):
     def build(pipeline):
-        return jobs.second_looks_at_batches(jobs.staggered_shards(pipeline))
+        return jobs.second_looks_at_batches(shards(pipeline))
 
     assert_same(outputs_of(build, *FLAGS), outputs_of(build), subtests)
 

@@ -58,6 +58,7 @@ def test_every_public_transform_is_in_the_suites():
     assert {kind for kind in public if isinstance(kind, type) and issubclass(kind, beam.PTransform)} <= tested
 
 
+@pytest.mark.slow
 def test_pickled_transforms_give_the_same_answers(subtests):
     names = [name for name in CASES if name != "SketchCombineFn"]
 
@@ -142,6 +143,7 @@ def test_every_side_input_of_a_batch_job_has_a_gate(per_key):
     assert gated and {f"{name}.Gate" for name in gated} <= names
 
 
+@pytest.mark.slow
 def test_labels_and_coders_are_the_same_in_another_process():
     here = update_keys(portable(True))
     script = f"import json; from {__name__} import *; print(json.dumps(update_keys(portable(True))))"
