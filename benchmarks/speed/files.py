@@ -69,10 +69,12 @@ def run():
             megabytes, elapsed = _in_one_process(_repeated_flights(path, copies))
             task = f"`profile` of the flights x {copies} as CSV ({path.stat().st_size / 1e6:,.0f} MB)"
             yield Speed(task, "MB peak", megabytes)
-        both = seconds({"two": partial(_command, "profile", path, "--workers", 2)}, repeats=1)["two"]
+        both = seconds({"two": partial(_command, "profile", path, "--workers", 2)}, 1, time.perf_counter)[
+            "two"
+        ]
         yield Speed(f"{task}, two processes", "s", both, "One process", elapsed, target=1.6)
     yield (
-        "Every time includes starting Python and Beam, and every profile includes the second pass for its top "
+        "Every time includes starting Python and Beam, and every profile has its top "
         "values. The larger files repeat the flights' rows, so they show what the reader holds; a column with "
-        "many distinct values adds its sketches, which stop growing at about 15 MB."
+        "many distinct values adds [its sketches](tables.md#what-is-exact)."
     )
