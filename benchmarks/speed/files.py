@@ -69,9 +69,8 @@ def run():
             megabytes, elapsed = _in_one_process(_repeated_flights(path, copies))
             task = f"`profile` of the flights x {copies} as CSV ({path.stat().st_size / 1e6:,.0f} MB)"
             yield Speed(task, "MB peak", megabytes)
-        both = seconds({"two": partial(_command, "profile", path, "--workers", 2)}, 1, time.perf_counter)[
-            "two"
-        ]
+        in_two = partial(_command, "profile", path, "--workers", 2)
+        both = seconds({"two": in_two}, repeats=1, clock=time.perf_counter)["two"]
         yield Speed(f"{task}, two processes", "s", both, "One process", elapsed, target=1.6)
     yield (
         "Every time includes starting Python and Beam, and every profile has its top "

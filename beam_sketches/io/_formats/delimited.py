@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -44,7 +45,7 @@ class DelimitedSource(TextSource):
             self._read_header(layout)
 
     def _read_header(self, layout: dialect.Layout) -> None:
-        first = layout.rows[0]
+        first, first_cells = layout.rows[0], layout.first_cells(self.options.quotes)
         self.start += first.offset
         self.names = [f"column_{index + 1}" for index in range(self._width)]
         separator = self.delimiter.encode()
@@ -69,14 +70,10 @@ class DelimitedSource(TextSource):
                 header = excerpt(first.text.decode(errors="replace"))
                 self.notes.append(f"{self.file.label}: took {header} for the header; --skip-lines overrides")
             else:
-                self.notes += dialect.units_notes(self.file.label, layout.first_cells(self.options.quotes))
+                self.notes += dialect.units_notes(self.file.label, first_cells)
         if self.options.decimal == "," or (self.delimiter == ";" and self.options.decimal is None):
-            cells_by_name = (
-                zip(self.names, row, strict=False) for row in layout.first_cells(self.options.quotes)
-            )
-            dotted = (
-                name for row in cells_by_name for name, cell in row if integers.may_mark_thousands(cell)
-            )
+            named = (zip(self.names, row, strict=False) for row in first_cells)
+            dotted = (name for name, cell in chain.from_iterable(named) if integers.may_mark_thousands(cell))
             self.dotted_columns = list(dict.fromkeys(dotted))
 
     def read(self, piece: Piece, names: list[str], tally: Tally) -> Iterator[Batch]:
