@@ -193,6 +193,8 @@ def test_closeness_is_stored_with_a_sketch_and_never_mixed():
     )
     loosely = ["--ignore", "load", "--round", "x=2", "--time-precision", "ms", "--fold-text"]
     assert run("diff", "a.csv", "b.parquet", *loosely) == (*SAME, "")
+    changed = run_json("diff", "a.csv", "b.parquet", "--id=id")["changed_columns"]
+    assert changed.keys() == {"x", "at", "who", "load"}
     loose, strict = save("a.csv", *loosely), save("b.parquet", "--ignore", "load")
     outcome = run("diff", "b.parquet", loose)
     assert outcome[:2] == SAME and "saved with --round x=2 --time-precision ms --fold-text" in outcome.err
@@ -281,7 +283,7 @@ def test_columns_that_version_1_spelt_otherwise_are_named(name, columns):
         ["diff", "sum", new],
     ):
         assert re.findall(r"values of the column '(\w+)' otherwise", run(*words).err) == columns
-    assert run("merge", new, new).err.count("otherwise") == 0
+    assert run("merge", new, save(name, "--id=id", "--capacity=20")).err.count("otherwise") == 0
 
 
 def test_a_sketch_of_version_1_lacks_the_partition_columns():
